@@ -1,0 +1,1 @@
+"""Analytical reliability: who is interrupted by each fault, and for how long."""
