@@ -1,0 +1,65 @@
+"""The nightly job: the stages in order, as a Prefect flow or directly."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from flows.executor import DaskExecutor
+from flows.prefect_session import prefect_session
+from pipeline.results import Results
+from pipeline.run import Run
+from pipeline.selection import Selection
+from pipeline.stages import published_stages, run_stage
+from pipeline.study import Study
+from pipeline.summary import summarise
+from pipeline.workspace import EVERYTHING, open_run
+
+
+def run_study(
+    study: Study,
+    out: Path | str,
+    *,
+    selection: Selection = EVERYTHING,
+    until: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    is_direct: bool = False,
+    on_progress: Callable[[str, int, int], None] | None = None,
+) -> Results:
+    """Run a study and publish its results under `out`; the arguments are `religa run`'s flags."""
+    with (
+        open_run(study, Path(out), selection=selection, until=until) as run,
+        DaskExecutor(scheduler, workers, is_optional=is_direct) as executor,
+    ):
+        run.executor = executor
+        run.on_progress = on_progress or run.on_progress
+        if is_direct:
+            for stage in published_stages(until):
+                run_stage(run, stage)
+        else:
+            run.on_progress("starting Prefect", 0, 0)
+            with prefect_session():
+                _run_flow(run)
+        return Results(Path(out))
+
+
+def _run_flow(run: Run) -> None:
+    from prefect import flow
+
+    flow(lambda: run_stages_as_tasks(run), name="religa", flow_run_name=run.run_id)()
+
+
+def run_stages_as_tasks(run: Run) -> None:
+    """Inside a Prefect flow: one task for each stage, then the summary as an artifact."""
+    from prefect import task
+    from prefect.artifacts import create_markdown_artifact
+    from prefect.cache_policies import NO_CACHE
+
+    def execute(stage: str) -> None:
+        run_stage(run, stage)
+
+    for stage in published_stages(run.until):
+        task(execute, name=stage, cache_policy=NO_CACHE, persist_result=False)(stage)
+    assert run.out
+    # Indented, the summary is a code block whatever the ids in it contain.
+    text = "\n".join(f"    {line}" for line in summarise(Results(run.out)).splitlines())
+    create_markdown_artifact(text, key="religa-summary", description="The run's summary")

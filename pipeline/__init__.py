@@ -1,0 +1,1 @@
+"""Tables, sources, the lake and the stages. Runs without Prefect or Dask."""

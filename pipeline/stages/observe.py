@@ -1,0 +1,7 @@
+"""The observe stage."""
+
+from pipeline.run import Run
+
+
+def execute(run: Run) -> None:
+    run.skipped.append("observe: not available in this version.")

@@ -1,0 +1,116 @@
+"""Totals by feeder, substation, conjunto and utility, each with what it covers."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from engine.reliability.rules import HOURS_PER_YEAR
+from pipeline.feeder_rows import is_of_feeders
+from pipeline.quality import Finding
+from pipeline.run import Run
+from pipeline.tables import indices as tables
+from pipeline.tables.calibration import FEEDER_CALIBRATION
+from pipeline.tables.declare import Table
+from pipeline.tables.network import NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOADS
+from pipeline.tables.quality import DATA_QUALITY
+
+FEEDER_FAILED = Finding("error", "feeder_failed", "feeders", "Correct it and run again.")
+_MEANS = {
+    "fic": "fec",
+    "dic_h": "dec_h",
+    "momentary_per_yr": "maifi",
+    "local_fic": "local_fec",
+    "local_dic_h": "local_dec_h",
+}
+_OBSERVED = ["observed_fec", "observed_dec_h"]
+
+
+def execute(run: Run) -> None:
+    feeders = _selected(run, run.read(NETWORK_FEEDERS)).to_pandas().set_index("feeder_id")
+    fitted = run.read(FEEDER_CALIBRATION).to_pandas().set_index("feeder_id")
+    feeders[[*_OBSERVED, "calibration"]] = fitted[[*_OBSERVED, "method"]].reindex(feeders.index)
+    feeders["reason"] = pd.Series(run.failures, dtype="str")
+    feeders["status"] = np.where(feeders["reason"].isna(), "ok", "failed")
+    loads = _load_totals(run, feeders)
+
+    by_feeder = _indices(loads, "feeder_id").drop(columns=["customers", "unplaced_customers"])
+    feeders = feeders.join(by_feeder)
+    is_empty = (feeders["status"] == "ok") & (feeders["customers"] == 0)
+    nothing = dict.fromkeys([*_MEANS.values(), "ens_mwh"], 0.0) | {"asai": 1.0}
+    feeders.loc[is_empty] = feeders.loc[is_empty].fillna(nothing)
+    _write(run, tables.FEEDER_INDICES, feeders)
+
+    for table, key in (
+        (tables.SUBSTATION_INDICES, "substation_id"),
+        (tables.UTILITY_INDICES, "scope_id"),
+    ):
+        observed = _observed(feeders.assign(scope_id="all").dropna(subset="fec"), key)
+        _write(run, table, _indices(loads, key).join(observed))
+    _write(run, tables.CONJUNTO_INDICES, _indices(loads, "conjunto_id"))
+
+    blocks = run.read(tables.FEEDER_BLOCKS).sort_by([("customer_hours", "descending")])
+    run.write(tables.BLOCK_INDICES, blocks.append_column("rank", [np.arange(len(blocks)) + 1]))
+    _write_quality(run, feeders.loc[feeders["status"] == "failed", "reason"])
+
+
+def _selected(run: Run, data: pa.Table) -> pa.Table:
+    """The rows of the run's feeders, and those of no feeder in particular."""
+    if run.selection.is_everything:
+        return data
+    return data.filter(is_of_feeders(data, [*run.feeder_ids, None]))
+
+
+def _load_totals(run: Run, feeders: pd.DataFrame) -> pd.DataFrame:
+    """Sums over the loads of each feeder and conjunto: computed, unplaced and failed ones."""
+    keys = ["feeder_id", "conjunto_id"]
+    computed = run.read(tables.LOAD_INDICES, [*keys, "customers", "ens_mwh", *_MEANS]).to_pandas()
+    computed[list(_MEANS)] = computed[list(_MEANS)].mul(computed["customers"], axis=0)
+    placed = run.read(NETWORK_LOADS, [*keys, "customers"])
+    unplaced = run.read(UNPLACED_LOADS, [*keys, "customers"])
+    if not run.selection.is_everything:
+        unplaced = unplaced.filter(is_of_feeders(unplaced, run.feeder_ids))
+    lost = feeders.index[feeders["status"] == "failed"].difference(computed["feeder_id"])
+    failed = pa.concat_tables(t.filter(is_of_feeders(t, lost)) for t in (placed, unplaced))
+    unplaced = unplaced.filter(pc.invert(is_of_feeders(unplaced, lost)))
+    parts = [
+        computed.groupby(keys, dropna=False, as_index=False).sum(min_count=1),
+        unplaced.rename_columns({"customers": "unplaced_customers"}).to_pandas(),
+        failed.rename_columns({"customers": "failed_customers"}).to_pandas(),
+    ]
+    loads = pd.concat(parts).join(feeders["substation_id"], on="feeder_id")
+    return loads.assign(scope_id="all", covered=loads["feeder_id"].where(loads["fic"].notna()))
+
+
+def _indices(loads: pd.DataFrame, key: str) -> pd.DataFrame:
+    groups = loads.groupby(key)
+    totals = groups[["customers", "unplaced_customers", "failed_customers"]].sum()
+    sums = groups[[*_MEANS, "ens_mwh"]].sum(min_count=1)
+    for of_load, mean in _MEANS.items():
+        totals[mean] = sums[of_load] / totals["customers"].clip(lower=1)
+    return totals.assign(
+        ens_mwh=sums["ens_mwh"],
+        asai=1 - totals["dec_h"] / HOURS_PER_YEAR,
+        caidi_h=totals["dec_h"] / totals["fec"].where(totals["fec"] > 0),
+        feeders=groups["covered"].nunique(),
+    )
+
+
+def _observed(feeders: pd.DataFrame, key: str) -> pd.DataFrame:
+    """Means over the customers of the feeders that have a history."""
+    known = feeders.dropna(subset=_OBSERVED)
+    sums = known[_OBSERVED].mul(known["customers"], axis=0).groupby(known[key]).sum()
+    return sums.div(known.groupby(key)["customers"].sum(), axis=0)
+
+
+def _write(run: Run, table: Table, frame: pd.DataFrame) -> None:
+    run.write(table, frame.reset_index()[table.schema.names])
+
+
+def _write_quality(run: Run, reasons: pd.Series) -> None:
+    failed = FEEDER_FAILED.rows("It was not computed: " + reasons + ".", feeder_id=reasons.index)
+    rows = _selected(run, pa.concat_tables([failed, *run.findings]))
+    severity = pc.index_in(rows["severity"], pa.array(DATA_QUALITY.column("severity").choices))
+    order = ["order", "code", "feeder_id", "element_id", "message"]
+    ranked = rows.append_column("order", severity).sort_by([(c, "ascending") for c in order])
+    run.write(DATA_QUALITY, ranked.drop_columns("order"))

@@ -1,0 +1,1 @@
+"""From the branches that users give to radial trees, with a trail of each repair."""
