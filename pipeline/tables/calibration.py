@@ -9,6 +9,14 @@ LOCAL_FIC = Column(
     "local_fic", NUMBER, "The part of FIC that no work on the primary network removes.", "1/yr"
 )
 LOCAL_DIC = Column("local_dic_h", NUMBER, "Likewise for DIC.", "h/yr")
+OUTSIDE_MODEL = (
+    Column("planned_fic", NUMBER, "Recorded planned outages, outside the model.", "1/yr"),
+    Column("planned_dic_h", NUMBER, "Their hours.", "h/yr"),
+    Column("low_voltage_fic", NUMBER, "Recorded low-voltage faults, likewise.", "1/yr"),
+    Column("low_voltage_dic_h", NUMBER, "Their hours.", "h/yr"),
+)
+HISTORY_YR = Column("history_yr", NUMBER, "Length of the history used.", "yr")
+SOURCE = Column("source", TEXT, "The table that its history is.", choices=("outages", "measured"))
 
 BRANCH_RATES = Table(
     "branch_rates",
@@ -25,10 +33,7 @@ LOAD_SHARES = Table(
         FEEDER_ID,
         LOCAL_FIC,
         LOCAL_DIC,
-        Column("planned_fic", NUMBER, "Recorded planned outages, outside the model.", "1/yr"),
-        Column("planned_dic_h", NUMBER, "Their hours.", "h/yr"),
-        Column("low_voltage_fic", NUMBER, "Recorded low-voltage faults, likewise.", "1/yr"),
-        Column("low_voltage_dic_h", NUMBER, "Their hours.", "h/yr"),
+        *OUTSIDE_MODEL,
     ),
 )
 
@@ -38,12 +43,21 @@ FEEDER_CALIBRATION = Table(
     "how one feeder was calibrated",
     (
         FEEDER_ID,
-        Column("method", TEXT, "Where its rates came from."),
-        Column("history_yr", NUMBER, "Length of the history used.", "yr"),
+        Column(
+            "method",
+            TEXT,
+            "Where its rates came from: a method, similar feeders, or the inputs and defaults.",
+            choices=("credibility", "history", "length", "borrowed", "none"),
+        ),
+        HISTORY_YR,
         OBSERVED_FEC,
         OBSERVED_DEC,
         Column("locate_h", NUMBER, "Time to find a fault, in the staged model.", "h"),
         Column("manual_switch_h", NUMBER, "Time of a manual device that gives none.", "h"),
+        Column("repair_h", NUMBER, "Mean repair time of its permanent faults, if fitted.", "h"),
+        SOURCE,
+        Column("faults", NUMBER, "Faults on the primary network within the history."),
+        Column("located_faults", NUMBER, "Those located to a block or to a protection zone."),
     ),
     key=("feeder_id",),
 )
