@@ -31,6 +31,13 @@ CUSTOMERS = Table(
     is_large=True,
 )
 
+# Filled on reading, never by users.
+TRAIL = (
+    Column("source_file", TEXT, "Filled on reading: the file that the row came from."),
+    Column("source_row", COUNT, "Filled on reading: its row there, as a spreadsheet shows it."),
+    Column("unreadable", TEXT, "Filled on reading: the text of cells that could not be read."),
+)
+
 # Rows that lack a feeder or a time are set aside with a reason, not refused.
 OUTAGES = Table(
     "outages",
@@ -54,6 +61,8 @@ OUTAGES = Table(
         Column("conjunto_id", TEXT, "The conjunto of the customers counted, if not the feeder's."),
         Column("conjunto_customers", COUNT, "That conjunto's customers that month.", minimum=0),
         Column("is_notified", FLAG, "Planned, announced, and kept inside the announced window."),
+        Column("detail", TEXT, "Whatever else tells apart two rows that are not duplicates."),
+        *TRAIL,
     ),
     is_large=True,
 )
@@ -67,6 +76,7 @@ SWITCHING = Table(
         Column("device_id", TEXT, "The device operated.", is_required=True),
         Column("action", TEXT, "What was done.", is_required=True, choices=("open", "close")),
         Column("time", INSTANT, "When.", is_required=True),
+        *TRAIL,
     ),
     is_large=True,
 )
@@ -99,6 +109,19 @@ LIMITS = Table(
         Column("fec_limit", NUMBER, "Annual FEC limit.", is_required=True, minimum=0),
     ),
     key=("conjunto_id", "year"),
+)
+
+CUSTOMER_COUNTS = Table(
+    "customer_counts",
+    "input",
+    "a conjunto's billed BT and MT units in one month; it holds until the next month given",
+    (
+        Column("conjunto_id", TEXT, "The conjunto.", is_required=True),
+        YEAR,
+        Column("month", COUNT, "The month.", is_required=True, minimum=1, maximum=12),
+        Column("customers", COUNT, "Its units, generators left out.", is_required=True, minimum=1),
+    ),
+    key=("conjunto_id", "year", "month"),
 )
 
 EVIDENCE = Table(
