@@ -1,0 +1,1 @@
+"""A synthetic utility whose true rates are known, for trying, testing and benchmarking."""
