@@ -1,0 +1,1 @@
+"""Continuity indices, limits and compensation, in exact integers."""

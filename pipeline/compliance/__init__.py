@@ -1,0 +1,1 @@
+"""Observed continuity against the regulator's limits, and what customers are owed."""
