@@ -5,14 +5,16 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from flows.cluster import dask_client
+from flows.cluster import dask_client, finished
+from pipeline.fingerprints import code_fingerprint
 from pipeline.jobs import BatchResult, FeederJob, compute_stored_batch
 from pipeline.lake import Lake
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 _CLUSTER_START_S = 10.0
+_CRASHED = "it crashed every worker that took it. If it is very large, give the workers more memory"
 
 
 class DaskExecutor(ExitStack):
@@ -39,10 +41,24 @@ class DaskExecutor(ExitStack):
     def compute(
         self, job: FeederJob, lake: Lake, batches: Sequence[list[str]]
     ) -> Iterator[BatchResult]:
-        from distributed import as_completed
+        from distributed import KilledWorker
 
-        futures = [
-            self.client.submit(compute_stored_batch, job, lake, b, pure=False) for b in batches
-        ]
-        for future in as_completed(futures, loop=self.client.loop):
-            yield future.result()
+        def submit(batch: list[str]) -> "Future":
+            arguments = (job, lake, batch, code_fingerprint())
+            return self.client.submit(compute_stored_batch, *arguments, pure=False)
+
+        pending = {submit(batch): batch for batch in batches}
+        suspects = []
+        for future in finished(self.client, list(pending)):
+            batch = pending.pop(future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                suspects += batch
+        # Dask blames all that was queued on a dead worker, so each suspect is tried alone.
+        for feeder_id in suspects:
+            (future,) = finished(self.client, [submit([feeder_id])])
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield BatchResult([feeder_id], failures={feeder_id: _CRASHED})

@@ -1,6 +1,7 @@
 """The nightly job: the stages in order, as a Prefect flow or directly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from flows.executor import DaskExecutor
@@ -26,11 +27,8 @@ def run_study(
     on_progress: Callable[[str, int, int], None] | None = None,
 ) -> Results:
     """Run a study and publish its results under `out`; the arguments are `religa run`'s flags."""
-    with (
-        open_run(study, Path(out), selection=selection, until=until) as run,
-        DaskExecutor(scheduler, workers, is_optional=is_direct) as executor,
-    ):
-        run.executor = executor
+    how = (selection, until, scheduler, workers)
+    with open_cluster_run(study, Path(out), *how, is_direct=is_direct) as run:
         run.on_progress = on_progress or run.on_progress
         if is_direct:
             for stage in published_stages(until):
@@ -40,6 +38,26 @@ def run_study(
             with prefect_session():
                 _run_flow(run)
         return Results(Path(out))
+
+
+@contextmanager
+def open_cluster_run(
+    study: Study,
+    out: Path,
+    selection: Selection,
+    until: str | None,
+    scheduler: str | None,
+    workers: int | None,
+    *,
+    is_direct: bool = False,
+) -> Iterator[Run]:
+    """As `open_run`, with Dask to compute the feeders."""
+    with (
+        open_run(study, out, selection=selection, until=until) as run,
+        DaskExecutor(scheduler, workers, is_optional=is_direct) as executor,
+    ):
+        run.executor = executor
+        yield run
 
 
 def _run_flow(run: Run) -> None:

@@ -1,19 +1,25 @@
-"""Prefect with our defaults: no telemetry, and an embedded server unless one is configured."""
+"""Prefect with our defaults: no telemetry, and a server on loopback unless one is configured."""
 
 import os
+import socket
+import subprocess
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pipeline.problems import RunError
+
+_START_S = 300
 _DRAIN_S = 20
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # We report errors ourselves, briefly.
 }
 
 
@@ -24,31 +30,93 @@ def apply_prefect_defaults() -> None:
 
 
 @contextmanager
-def prefect_session() -> Iterator[None]:
-    """Flows called inside use the configured server, else a temporary one on loopback."""
+def prefect_session(home: Path | None = None, port: int = 0) -> Iterator[str]:
+    """Yield the API address that flows called inside will use.
+
+    With no server configured, one runs for the length of the block: a bare, temporary one; or,
+    given a `home` for its database, a full one with a scheduler and a UI on `port`.
+    """
     apply_prefect_defaults()
     from prefect import settings
 
-    if settings.PREFECT_API_URL.value():
-        yield
-        return
+    with ExitStack() as stack:
+        if url := settings.PREFECT_API_URL.value():
+            _require_answer(url)
+        else:
+            url = stack.enter_context(_local_server(home, port))
+            stack.enter_context(settings.temporary_settings({settings.PREFECT_API_URL: url}))
+        stack.callback(_drain)
+        yield url
 
+
+def _require_answer(url: str) -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+    if error:
+        raise RunError(
+            f"The Prefect server at {url.rpartition('@')[2]} does not answer "
+            f"({type(error).__name__}). Start it, unset PREFECT_API_URL, or run with --direct."
+        )
+
+
+def _drain() -> None:
+    """Records still queued when the server stops would be retried for a minute."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
-    from prefect.server.api.server import SubprocessASGIServer
 
-    # A database of its own, so that runs on one machine do not lock each other out.
-    with TemporaryDirectory(prefix="religa-prefect-", ignore_cleanup_errors=True) as folder:
-        database = f"sqlite+aiosqlite:///{Path(folder) / 'prefect.db'}"
-        own = {
-            settings.PREFECT_SERVER_DATABASE_CONNECTION_URL: database,
-            settings.PREFECT_SERVER_EPHEMERAL_ENABLED: True,
-        }
-        with settings.temporary_settings(own):
-            try:
-                yield
-            finally:
-                # Records still queued would be retried against a dead server for a minute.
-                APILogWorker.drain_all(timeout=_DRAIN_S)
-                EventsWorker.drain_all(timeout=_DRAIN_S)
-                SubprocessASGIServer().stop()
+    APILogWorker.drain_all(timeout=_DRAIN_S)
+    EventsWorker.drain_all(timeout=_DRAIN_S)
+
+
+@contextmanager
+def _local_server(home: Path | None, port: int) -> Iterator[str]:
+    port = _free_port(port)
+    origin = f"http://127.0.0.1:{port}"
+    own = {
+        "PREFECT__SERVER_FINAL": "1",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin,  # No other page in a browser may call it.
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
+    with ExitStack() as stack:
+        if home is None:
+            own |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
+            temporary = TemporaryDirectory(prefix="religa-prefect-", ignore_cleanup_errors=True)
+            home = Path(stack.enter_context(temporary))
+        home.mkdir(parents=True, exist_ok=True)
+        own |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
+        log = home / "server.log"
+        server = subprocess.Popen(
+            [sys.executable, "-P", "-m", "flows.prefect_server", str(port)],
+            stdin=subprocess.PIPE,
+            stdout=stack.enter_context(log.open("wb")),
+            stderr=subprocess.STDOUT,
+            env=os.environ | own,
+            start_new_session=True,  # Ctrl+C must leave it up while the flow records its end.
+        )
+        stack.enter_context(server)  # Leaving closes its pipe, which ends it, and waits.
+        _wait_until_listening(server, port, log)
+        yield f"{origin}/api"
+
+
+def _free_port(wanted: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        raise RunError(
+            f"Port {wanted} is in use. Set schedule.port to another; or, if a Prefect server runs "
+            f"there, set PREFECT_API_URL=http://127.0.0.1:{wanted}/api."
+        ) from None
+
+
+def _wait_until_listening(server: "subprocess.Popen[bytes]", port: int, log: Path) -> None:
+    deadline = time.monotonic() + _START_S
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
+            return
+        time.sleep(0.1)
+    last = log.read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
+    raise RunError(f"The Prefect server did not start: {last}\nWith --direct a run needs none.")

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.feeder_rows import Feeder, split_by_feeder, stack_feeders
+from pipeline.fingerprints import code_fingerprint
 from pipeline.lake import Lake
-from pipeline.problems import FeederError
+from pipeline.problems import FeederError, RunError
 from pipeline.tables.declare import Table
 
 Outputs = Mapping[Table, Mapping[str, Any]]
@@ -83,11 +84,22 @@ def compute_batch(
     return BatchResult(feeder_ids, {t: stack_feeders(t, p) for t, p in parts.items()}, failures)
 
 
-def compute_stored_batch(job: FeederJob, lake: Lake, feeder_ids: list[str]) -> BatchResult:
+def compute_stored_batch(
+    job: FeederJob, lake: Lake, feeder_ids: list[str], code: str
+) -> BatchResult:
     """What a worker runs: it reads its own feeders' rows from the lake."""
+    if code != code_fingerprint():
+        raise RunError(
+            "A Dask worker runs another version of Religa or of its numerical libraries. Install "
+            "the same release, with its constraints, everywhere, and restart the workers."
+        )
+    if not lake.is_still_mine():
+        raise RunError(
+            f"A Dask worker does not see this run's lake at {lake.shown_url}: the storage is not "
+            "shared. Put --out where every worker has it under the same path, or set lake.url."
+        )
     feeder = pc.field("feeder_id")
     wanted = (feeder >= min(feeder_ids)) & (feeder <= max(feeder_ids)) & feeder.isin(feeder_ids)
-    lake.fs.invalidate_cache()
     return compute_batch(job, {t: lake.read(t, filters=wanted) for t in job.inputs}, feeder_ids)
 
 

@@ -10,37 +10,62 @@ from typing import Any
 import fsspec
 import pyarrow as pa
 import pyarrow.parquet as pq
+import xxhash
 
-from pipeline.problems import InputError, Problem
+from pipeline.problems import InputError, Problem, RunError, hide_passwords
 from pipeline.tables.declare import Table
 
 FORMAT_VERSION = 1
 _ROW_GROUP_ROWS = 65_536  # Small enough that a worker reads little beyond its own feeders.
 _PARTIAL = ".partial"
+_STAMP = "lake.json"
 
 
 class Lake:
     """Tables and small JSON documents. Every write replaces its file whole or not at all."""
 
-    def __init__(self, url: str | Path) -> None:
-        self.url = str(url)
-        self.fs, self.root = fsspec.core.url_to_fs(self.url)
+    def __init__(self, url: str | Path, owner: str | None = None) -> None:
+        self.url, self.owner = str(url), owner
+        self.shown_url = hide_passwords(self.url)
+        try:
+            self.fs, self.root = fsspec.core.url_to_fs(self.url)
+        except (ImportError, ValueError) as error:
+            remedy = "Correct it, or install its driver; for S3, Religa's `s3` extra."
+            raise InputError(Problem("setting lake.url", str(error).rstrip("."), remedy)) from None
         self.is_local = "file" in self.fs.protocol
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Lake, (self.url,)
+    def __reduce__(self) -> tuple[type, tuple[str, str | None]]:
+        return Lake, (self.url, self.owner)
 
     def initialise(self) -> None:
-        """Stamp a new lake with the format version, or check an old one's and tidy it."""
-        stamp = self.read_json("lake.json")
-        if stamp is None:
-            self.write_json("lake.json", {"format_version": FORMAT_VERSION})
-        elif stamp["format_version"] > FORMAT_VERSION:
+        """Check the format version, take the lake over from any earlier run, and tidy it."""
+        try:
+            stamp = self.read_json(_STAMP)
+        except Exception as error:  # Each storage driver has errors of its own.
+            raise RunError(f"Could not open the lake at {self.shown_url}: {error}") from None
+        if stamp and stamp["format_version"] > FORMAT_VERSION:
             found = f"the lake has format {stamp['format_version']}, newer than {FORMAT_VERSION}"
-            raise InputError(Problem(self.url, found, "Upgrade Religa, or use another folder."))
+            raise InputError(Problem(self.shown_url, found, "Upgrade Religa."))
+        owner = uuid.uuid4().hex
+        self.write_json(_STAMP, {"format_version": FORMAT_VERSION, "owner": owner})
+        self.owner = owner
         for leftover in self.fs.find(self.root):
             if leftover.endswith(_PARTIAL):
                 self.fs.rm_file(leftover)
+
+    def is_still_mine(self) -> bool:
+        """False once another run has taken it over; object stores have no locks to prevent that."""
+        return self.owner is None or (self.read_json(_STAMP) or {}).get("owner") == self.owner
+
+    def require_mine(self) -> None:
+        if not self.is_still_mine():
+            raise RunError(
+                f"Another run took over the lake at {self.shown_url}, so this one stops. "
+                "Give each output folder a lake of its own."
+            )
+
+    def checksum(self, table: Table) -> str:
+        return xxhash.xxh3_128_hexdigest(self.fs.cat_file(self.path(table)))
 
     def path(self, table: Table) -> str:
         """The table's file on `fs`."""
@@ -93,6 +118,7 @@ class Lake:
         try:
             with pa.OSFile(partial, "wb") if self.is_local else self.fs.open(partial, "wb") as file:
                 yield file
+            self.require_mine()
             if self.is_local:
                 Path(partial).replace(final)
             else:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline.fingerprints import code_fingerprint
 from pipeline.lake import FORMAT_VERSION
+from pipeline.problems import hide_passwords
 from pipeline.run import Run
 
 MANIFEST = "manifest.json"
@@ -37,5 +38,5 @@ def write_manifest(run: Run, folder: Path) -> None:
         "skipped": run.skipped,
         "notes": run.notes,
     }
-    text = json.dumps(manifest, indent=2, ensure_ascii=False)
+    text = hide_passwords(json.dumps(manifest, indent=2, ensure_ascii=False))
     (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")

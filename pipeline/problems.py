@@ -1,5 +1,6 @@
 """Errors that a user can act on."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,3 +39,8 @@ class RunError(RuntimeError):
 
 class FeederError(ValueError):
     """One feeder cannot be computed. It is recorded as failed and the others go on."""
+
+
+def hide_passwords(text: str) -> str:
+    """The text with the password of any URL in it replaced."""
+    return re.sub(r"(://[^/:@\s]*:)[^\s\"]*@", r"\1***@", text)

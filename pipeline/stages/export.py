@@ -10,4 +10,5 @@ def execute(run: Run) -> None:
     for table in run.row_counts:
         if table.role == "result":
             run.lake.fs.get_file(run.lake.path(table), str(folder / f"{table.name}.parquet"))
+    run.lake.require_mine()
     write_manifest(run, folder)

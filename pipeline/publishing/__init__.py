@@ -1,0 +1,1 @@
+"""Getting results to their readers: the latest run, other formats, history and PostgreSQL."""
