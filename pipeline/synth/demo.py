@@ -32,6 +32,6 @@ def write_demo_study(folder: Path, spec: Spec = DEMO) -> None:
 
 def refuse_real_results(out: Path) -> None:
     """The demo must not take the place of a real study's results."""
-    if (out / "latest").exists() and not Results(out).manifest["settings"]["is_synthetic"]:
+    if (out / "latest").exists() and not Results(out).manifest["is_synthetic"]:
         found = "it holds the results of a real study, which the demo would replace"
         raise InputError(Problem(out, found, "Choose another --out."))

@@ -41,11 +41,11 @@ URBAN = Area(
     relative_spans=1.0,
     relative_customers=1.0,
     category_shares=(0.81, 0.15, 0.04, 0.0),
-    switch_share=0.5,
+    switch_share=0.7,
     recloser_share=0.06,
     tie_share=0.9,
-    faults_per_km_yr=0.55,
-    manual_switch_h=1.0,
+    faults_per_km_yr=0.65,
+    manual_switch_h=1.2,
     repair_after_switching_h=2.2,
 )
 RURAL = Area(
@@ -54,10 +54,10 @@ RURAL = Area(
     relative_spans=1.8,
     relative_customers=0.35,
     category_shares=(0.2, 0.03, 0.02, 0.75),
-    switch_share=0.3,
+    switch_share=0.45,
     recloser_share=0.12,
     tie_share=0.45,
-    faults_per_km_yr=0.25,
+    faults_per_km_yr=0.28,
     manual_switch_h=1.7,
     repair_after_switching_h=3.0,
 )
@@ -185,10 +185,10 @@ def _trunk_device(
 
 
 def _lateral_device(rng: np.random.Generator, area: Area, may_fuse: bool, sites: int) -> Kind:
-    if may_fuse and rng.random() < 0.88:
+    if may_fuse and rng.random() < 0.92:
         recloses = not area.is_urban and sites > 4 and rng.random() < 0.15
         return Kind.RECLOSING_FUSE if recloses else Kind.FUSE
-    return Kind.SWITCH if rng.random() < 0.12 else Kind.LINE
+    return Kind.SWITCH if rng.random() < 0.22 else Kind.LINE
 
 
 def _place_loads(

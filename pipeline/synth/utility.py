@@ -87,10 +87,10 @@ def make_utility(spec: Spec) -> Utility:
             layouts[i] = lay_feeder(spec, i, areas[i], int(spans[i]), int(customers[i]), sector)
         ties = tie_feeders(spec.random(Stream.TIES, substation), layouts) if spec.has_ties else []
         feeders += [_equip(spec, i, substation, layout, ties) for i, layout in layouts.items()]
-    xy_km = _place_substations(rng, feeders, len(groups))
     for group in groups[1::2]:
-        feeders[group[-1]] = _cross_border(feeders[group[-1]])
-    return Utility(spec, feeders, xy_km)
+        westmost = min(group, key=lambda i: feeders[i].layout.xy_km[:, 0].min())
+        feeders[westmost] = _cross_border(feeders[westmost])
+    return Utility(spec, feeders, _place_substations(rng, feeders, len(groups)))
 
 
 def true_networks(spec: Spec) -> list[Network]:
@@ -116,10 +116,9 @@ def _equip(
 
 
 def _cross_border(feeder: SyntheticFeeder) -> SyntheticFeeder:
-    """Give the farthest quarter of a feeder's loads to the conjunto next door."""
-    layout = feeder.layout
-    distance_km = np.linalg.norm(layout.xy_km[layout.loads.element_index], axis=1)
-    is_beyond = distance_km > np.quantile(distance_km, 0.75)
+    """Give the western quarter of a feeder's loads to the conjunto on that side."""
+    east_km = feeder.layout.xy_km[feeder.layout.loads.element_index, 0]
+    is_beyond = east_km < np.quantile(east_km, 0.25)
     return replace(feeder, load_conjunto_index=feeder.load_conjunto_index - is_beyond)
 
 
@@ -134,7 +133,8 @@ def _place_substations(
         high_km[at] = np.maximum(high_km[at], xy_km.max(axis=0))
     size_km = high_km - low_km
     placed_km, north_km = np.zeros((count, 2)), 0.0
-    for row in np.array_split(np.arange(count), math.isqrt(count)):
+    per_row = 2 * math.isqrt(count) + 2  # Even, so that a border crossed lies within a row.
+    for row in np.split(np.arange(count), range(per_row, count, per_row)):
         width_km, height_km = size_km[row].T
         slack_km = rng.random(len(row)) * (height_km.max() - height_km)
         corner_km = np.column_stack([width_km.cumsum() - width_km, north_km + slack_km])
