@@ -1,13 +1,14 @@
 """The true rates and times of a synthetic feeder."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
 from engine.arrays import Floats, Indices
 from engine.network.blocks import Blocks
 from engine.network.model import OTHER_FEEDER, Kind, Network
-from pipeline.synth.feeder import Layout
+from pipeline.synth.feeder import Area, Layout
 from pipeline.synth.spec import Spec, Stream
 from pipeline.synth.ties import Tie
 
@@ -39,12 +40,17 @@ class OtherRates:
     planned_per_yr: Floats
 
 
+def crew_switch_h(spec: Spec, substation_index: int, areas: list[Area]) -> float:
+    """One manual switching time for a substation's feeders, since a tie serves two of them."""
+    luck = spec.random(Stream.CREWS, substation_index).uniform(0.8, 1.25)
+    return round(luck * fmean(area.manual_switch_h for area in areas), 2)
+
+
 def true_network(
-    spec: Spec, index: int, layout: Layout, blocks: Blocks, ties: list[Tie]
+    spec: Spec, index: int, layout: Layout, blocks: Blocks, ties: list[Tie], manual_h: float
 ) -> Network:
     """The feeder with its true rates. Only lines fail."""
     rng, area = spec.random(Stream.RATES, index), layout.area
-    manual_h = round(area.manual_switch_h * rng.uniform(0.8, 1.25), 2)
     repair_h = round(manual_h + area.repair_after_switching_h * rng.uniform(0.8, 1.25), 2)
     per_km_yr = area.faults_per_km_yr * _gamma_factors(rng, spec.feeder_cv, 1)
     per_km_yr = per_km_yr * _block_factors(rng, spec, blocks.count)

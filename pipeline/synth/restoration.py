@@ -69,7 +69,7 @@ class Restorer:
             for target in self._still_out(head, fed) if moment else [(head, NONE)]:
                 until[target] = moment + 1
             to_open = {head, *fed}
-            to_close = {self._feeding_tie(head, block, self._times_h[moment]) for block in fed}
+            to_close = self._feeding_ties(head, fed, self._times_h[moment])
             operations += _changes(opened, to_open, closed_ties, to_close, moment)
             opened, closed_ties = to_open, to_close
         operations += _changes(opened, set(), closed_ties, set(), Moment.END)
@@ -92,15 +92,25 @@ class Restorer:
                 block = end
         return targets
 
-    def _feeding_tie(self, head: int, fed: int, time_h: float) -> int:
-        """A tie out of a fed subtree: to a live source if it has one, else to a fed sibling."""
-        gear, choices = self._gear, []
-        for tie in np.flatnonzero(gear.tie_switch_h <= time_h).tolist():
-            ends = gear.tie_from_index[tie], gear.tie_to_index[tie]
-            for near, far in (ends, ends[::-1]):
-                if fed <= near < self._end[fed] and not fed <= far < self._end[fed]:
-                    choices.append((head <= far < self._end[head], gear.tie_switch_h[tie], tie))
-        return min(choices)[-1]
+    def _feeding_ties(self, head: int, fed: list[int], time_h: float) -> set[int]:
+        """One tie for each fed subtree: from beyond the zone, or from a subtree already fed."""
+        gear = self._gear
+        operable = np.flatnonzero(gear.tie_switch_h <= time_h).tolist()
+
+        def subtree(block: int) -> int:
+            """The fed subtree that holds a block; else the zone's head, or NONE beyond it."""
+            return next((top for top in (*fed, head) if top <= block < self._end[top]), NONE)
+
+        joins = {
+            tie: {subtree(gear.tie_from_index[tie]), subtree(gear.tie_to_index[tie])}
+            for tie in operable
+        }
+        live, chosen = {NONE}, set()
+        for _ in fed:
+            tie = next(t for t, ends in joins.items() if ends & live and (ends - live) & set(fed))
+            live |= joins[tie]
+            chosen.add(tie)
+        return chosen
 
 
 def _changes(

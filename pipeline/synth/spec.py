@@ -26,7 +26,9 @@ class Stream(IntEnum):
     """Each part has its own random numbers, so that changing one leaves the others as they were."""
 
     SIZES, SHAPE, LOADS, TIES, RATES, DRIFT, CUSTOMERS, WEATHER, GRID = range(9)
-    FAULTS, TEMPORARY, STORM_FAULTS, PLANNED, TRANSFORMERS, LOW_VOLTAGE, RECORDS = range(9, 16)
+    FAULTS, TEMPORARY, STORM_FAULTS, PLANNED, TRANSFORMERS, LOW_VOLTAGE, RECORDS, CREWS = range(
+        9, 17
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

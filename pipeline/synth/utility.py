@@ -9,7 +9,7 @@ from engine.arrays import Floats, Indices
 from engine.network.blocks import Blocks, find_blocks
 from engine.network.model import Network
 from pipeline.synth.feeder import RURAL, URBAN, Layout, lay_feeder
-from pipeline.synth.rates import OtherRates, other_rates, true_network
+from pipeline.synth.rates import OtherRates, crew_switch_h, other_rates, true_network
 from pipeline.synth.spec import Spec, Stream, apportion
 from pipeline.synth.ties import Tie, tie_feeders
 
@@ -86,7 +86,8 @@ def make_utility(spec: Spec) -> Utility:
             sector = turn_rad + position * width_rad, turn_rad + (position + 1) * width_rad
             layouts[i] = lay_feeder(spec, i, areas[i], int(spans[i]), int(customers[i]), sector)
         ties = tie_feeders(spec.random(Stream.TIES, substation), layouts) if spec.has_ties else []
-        feeders += [_equip(spec, i, substation, layout, ties) for i, layout in layouts.items()]
+        manual_h = crew_switch_h(spec, substation, [areas[i] for i in layouts])
+        feeders += [_equip(spec, i, substation, layouts[i], ties, manual_h) for i in layouts]
     for group in groups[1::2]:
         westmost = min(group, key=lambda i: feeders[i].layout.xy_km[:, 0].min())
         feeders[westmost] = _cross_border(feeders[westmost])
@@ -99,7 +100,7 @@ def true_networks(spec: Spec) -> list[Network]:
 
 
 def _equip(
-    spec: Spec, index: int, substation: int, layout: Layout, ties: list[Tie]
+    spec: Spec, index: int, substation: int, layout: Layout, ties: list[Tie], manual_h: float
 ) -> SyntheticFeeder:
     blocks = find_blocks(layout.parent_index, layout.kind)
     own_ties = [tie for tie in ties if index in (tie.feeder_index, tie.other_feeder_index)]
@@ -107,7 +108,7 @@ def _equip(
         index,
         substation,
         layout,
-        true_network(spec, index, layout, blocks, own_ties),
+        true_network(spec, index, layout, blocks, own_ties, manual_h),
         blocks,
         own_ties,
         other_rates(spec, layout, blocks),
