@@ -28,12 +28,12 @@ def command(
     rows = write_utility(spec, out)
     print(f"Wrote a synthetic utility to {out}")
     for label, count in (
-        ("feeders", rows["feeders"]),
-        ("line spans", spec.span_count),
-        ("devices", rows["branches"] - spec.span_count),
-        ("loads", rows["loads"]),
-        ("customers", rows["customers"]),
-        ("outage rows", rows["outages"]),
+        ("Feeders", rows["feeders"]),
+        ("Line spans", spec.span_count),
+        ("Devices", rows["branches"] - spec.span_count),
+        ("Loads", rows["loads"]),
+        ("Customers", rows["customers"]),
+        ("Outage rows", rows["outages"]),
     ):
-        print(f"{count:>13,} {label}")
+        print(f"  {label:<12}{count:>12,}")
     print(f"True rates and indices: {out / 'truth'}")

@@ -14,12 +14,13 @@ Heterogeneity = Literal["gamma", "lognormal", "hot_spots", "none"]
 
 SPANS_PER_FEEDER = 500
 CUSTOMERS_PER_SPAN = 5
-MAX_FEEDERS = 50_000
+MAX_FEEDERS = 40_000
 MAX_SPANS = 20_000_000
 MAX_SPANS_PER_FEEDER = 200_000
 MAX_CUSTOMERS = 100_000_000
 MAX_CUSTOMERS_PER_FEEDER = 1_000_000
 MAX_YEARS = 100
+MAX_SPAN_YEARS = 100_000_000
 
 
 class Stream(IntEnum):
@@ -84,12 +85,14 @@ class Spec:
         most_spans = min(MAX_SPANS, feeders * MAX_SPANS_PER_FEEDER)
         most_customers = min(MAX_CUSTOMERS, feeders * MAX_CUSTOMERS_PER_FEEDER)
         total = f", the total for {feeders:,} feeder{'s' * (feeders > 1)}"
-        segments = self.span_count if feeders == self.feeders else self.segments
+        segments = SPANS_PER_FEEDER * feeders if self.segments is None else self.segments
+        is_usable = feeders <= segments <= most_spans
+        most_years = min(MAX_YEARS, MAX_SPAN_YEARS // segments) if is_usable else MAX_YEARS
         ranges = (
             ("--feeders", self.feeders, 1, MAX_FEEDERS, ""),
             ("--segments", segments, feeders, most_spans, total),
             ("--customers", self.customers, feeders, most_customers, total),
-            ("--years", self.years, 0, MAX_YEARS, ""),
+            ("--years", self.years, 0, most_years, " for a network of this size"),
             ("--seed", self.seed, 0, 2**63 - 1, ""),
         )
         problems = [

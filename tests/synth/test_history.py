@@ -106,7 +106,7 @@ def test_a_century_of_outages_gives_the_true_indices(century):
     assert (standard_error < 0.08 * true).all()
 
 
-@pytest.mark.parametrize(("feeders", "segments", "years"), [(4, 1200, 20), (1, 6000, 1)])
+@pytest.mark.parametrize(("feeders", "segments", "years"), [(4, 1200, 20), (1, 6000, 4)])
 def test_replaying_the_switching_log_darkens_the_loads_that_the_rows_name(feeders, segments, years):
     tables = frames(Spec(feeders=feeders, segments=segments, customers=2000, years=years, seed=1))
     grid, outages = Grid(tables), by_outage(tables["outages"])
