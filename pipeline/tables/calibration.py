@@ -1,6 +1,6 @@
 """The rates and times that every later stage uses."""
 
-from pipeline.tables.declare import NUMBER, TEXT, Column, Table
+from pipeline.tables.declare import DATE, NUMBER, TEXT, Column, Table
 from pipeline.tables.network import FAILURE_RATE, FEEDER_ID, RATE_GROUP, REPAIR_H, TEMPORARY_RATE
 
 OBSERVED_FEC = Column("observed_fec", NUMBER, "The FEC that the model was fitted to.", "1/yr")
@@ -15,8 +15,16 @@ OUTSIDE_MODEL = (
     Column("low_voltage_fic", NUMBER, "Recorded low-voltage faults, likewise.", "1/yr"),
     Column("low_voltage_dic_h", NUMBER, "Their hours.", "h/yr"),
 )
-HISTORY_YR = Column("history_yr", NUMBER, "Length of the history used.", "yr")
-SOURCE = Column("source", TEXT, "The table that its history is.", choices=("outages", "measured"))
+HISTORY = (
+    Column("source", TEXT, "The table that its history is.", choices=("outages", "measured")),
+    Column("history_yr", NUMBER, "Length of the history used.", "yr"),
+    Column("first_day", DATE, "The history's first day."),
+    Column("last_day", DATE, "Its last."),
+    OBSERVED_FEC,
+    OBSERVED_DEC,
+    Column("storm_fec", NUMBER, "The part of that FEC from critical days and emergencies.", "1/yr"),
+    Column("storm_dec_h", NUMBER, "Likewise for DEC.", "h/yr"),
+)
 
 BRANCH_RATES = Table(
     "branch_rates",
@@ -34,6 +42,7 @@ LOAD_SHARES = Table(
         LOCAL_FIC,
         LOCAL_DIC,
         *OUTSIDE_MODEL,
+        Column("rate_group", TEXT, "The group of its local part in `rate_evidence`, if fitted."),
     ),
 )
 
@@ -49,13 +58,10 @@ FEEDER_CALIBRATION = Table(
             "Where its rates came from: a method, similar feeders, or the inputs and defaults.",
             choices=("credibility", "history", "length", "borrowed", "none"),
         ),
-        HISTORY_YR,
-        OBSERVED_FEC,
-        OBSERVED_DEC,
+        *HISTORY,
         Column("locate_h", NUMBER, "Time to find a fault, in the staged model.", "h"),
         Column("manual_switch_h", NUMBER, "Time of a manual device that gives none.", "h"),
         Column("repair_h", NUMBER, "Mean repair time of its permanent faults, if fitted.", "h"),
-        SOURCE,
         Column("faults", NUMBER, "Faults on the primary network within the history."),
         Column("located_faults", NUMBER, "Those located to a block or to a protection zone."),
     ),
@@ -73,4 +79,32 @@ RATE_EVIDENCE = Table(
         Column("repairs", NUMBER, "Repairs behind the mean repair time."),
         Column("repair_cv", NUMBER, "Standard deviation of repairs over their mean."),
     ),
+)
+
+FEEDER_PRIORS = Table(
+    "feeder_priors",
+    "result",
+    "what one feeder takes from the fleet, rounded so that it seldom changes; empty where unused",
+    (
+        FEEDER_ID,
+        Column("similar_feeders", TEXT, "Its class, by customers per km."),
+        Column("rate_factor", NUMBER, "Their faults over those of the given and default rates."),
+        Column("fuse_factor", NUMBER, "A further factor for zones behind a fuse."),
+        Column("time_factor", NUMBER, "Their hours per interruption over the default times'."),
+        Column("feeder_strength", NUMBER, "Faults that the prior of a whole feeder is worth."),
+        Column("block_strength", NUMBER, "Likewise for a block."),
+        Column("load_strength", NUMBER, "Likewise for a load's own faults."),
+        Column(
+            "unlogged_weight",
+            NUMBER,
+            "Weight of a block below a switch, for a fault that is located only to its zone.",
+        ),
+        Column("locate_share", NUMBER, "Share of the restoration time spent finding the fault."),
+        Column("switched_share", NUMBER, "Share that has passed when switching is done."),
+        Column("repair_cv", NUMBER, "Standard deviation of restoration times over their mean."),
+        LOCAL_FIC,
+        LOCAL_DIC,
+        *OUTSIDE_MODEL,
+    ),
+    key=("feeder_id",),
 )

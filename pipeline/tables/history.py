@@ -2,16 +2,8 @@
 
 from dataclasses import replace
 
-from pipeline.tables.calibration import (
-    HISTORY_YR,
-    LOCAL_DIC,
-    LOCAL_FIC,
-    OBSERVED_DEC,
-    OBSERVED_FEC,
-    OUTSIDE_MODEL,
-    SOURCE,
-)
-from pipeline.tables.declare import COUNT, FLAG, INSTANT, NUMBER, TEXT, Column, Table
+from pipeline.tables.calibration import HISTORY, LOCAL_DIC, LOCAL_FIC, OUTSIDE_MODEL
+from pipeline.tables.declare import COUNT, DATE, FLAG, INSTANT, NUMBER, TEXT, Column, Table
 from pipeline.tables.network import BLOCK_ID, FEEDER_ID, LOAD_ID
 from pipeline.tables.records import OUTAGES
 
@@ -72,6 +64,18 @@ OUTAGES_SET_ASIDE = Table(
     is_large=True,
 )
 
+OUTAGE_DAYS = Table(
+    "outage_days",
+    "work",
+    "a local day on which some of `clean_outages` began",
+    (
+        Column("day", DATE, "The day."),
+        Column("events", COUNT, "Outages that began on it."),
+        Column("customer_hours", NUMBER, "Of the unplanned ones, overlaps not merged.", "h"),
+    ),
+    key=("day",),
+)
+
 OBSERVED_INDICES = Table(
     "observed_indices",
     "result",
@@ -81,6 +85,7 @@ OBSERVED_INDICES = Table(
         _MONTH,
         _ORIGIN,
         Column("cause", TEXT, "The cause, in its most usual spelling."),
+        Column("is_storm", FLAG, "Recorded on a critical day or in an emergency."),
         Column("events", COUNT, "Outages that began in the month; empty for measured figures."),
         Column("fec", NUMBER, "Interruptions of the mean customer in the month."),
         Column("dec_h", NUMBER, "Their hours.", "h"),
@@ -135,7 +140,7 @@ FEEDER_HISTORY = Table(
     "feeder_history",
     "work",
     "a feeder that appears in the history",
-    (FEEDER_ID, SOURCE, HISTORY_YR, OBSERVED_FEC, OBSERVED_DEC),
+    (FEEDER_ID, *HISTORY),
     key=("feeder_id",),
 )
 

@@ -1,0 +1,1 @@
+"""Locating past faults, and fitting rates and times to them."""

@@ -1,0 +1,1 @@
+"""From outage records and measured indices to calibrated rates."""
