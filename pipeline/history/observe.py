@@ -69,7 +69,7 @@ def events_by_day(run: Run) -> dict[date, int]:
 
 
 def storm_days(run: Run, window: Window) -> list[date]:
-    """IEEE 1366's major event days, with the window itself as their baseline, if they are dropped."""
+    """The major event days of IEEE 1366, if they are dropped. The window is their baseline."""
     if run.settings.history.storms != "drop" or not window:
         return []
     days = run.read(OUTAGE_DAYS)

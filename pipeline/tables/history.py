@@ -146,10 +146,10 @@ FEEDER_HISTORY = Table(
 
 BACKTEST = Table(
     "backtest",
-    "result",
+    "answer",
     "how well one method, fitted on the earlier period, predicted the later one",
     (
-        Column("method", TEXT, "The calibration method."),
+        Column("method", TEXT, "The method; `credibility_shrunk` also shrinks feeder totals."),
         Column("level", TEXT, "What is compared.", choices=("feeder", "load")),
         Column("quantity", TEXT, "The index.", choices=("fec", "dec_h", "fic", "dic_h")),
         Column("fit_period", TEXT, "First and last day of the history fitted."),
