@@ -26,12 +26,12 @@ ABSENT, DEAD, FED = -2, -1, 0
 # Rows of the box that holds the outside: the range of each account's worth, and at each level the
 # most outside faults that strand this subtree and the most outside weight that its faults strand.
 LOW, HIGH, OUTER_RATE, OUTER_WEIGHT = range(4)
-WORK, FIRST_LOST = range(2)
+STEPS, FIRST_LOST = range(2)
 NO_PLAN = -1
 _SCRATCH = 0
 
 
-class _Layout(NamedTuple):
+class Layout(NamedTuple):
     first_level: int
     levels: int
     slots: int
@@ -41,7 +41,7 @@ class _Layout(NamedTuple):
     capacity: int
 
 
-class _Pool(NamedTuple):
+class Pool(NamedTuple):
     """Labels being sifted. Row 0 is the newcomer; then comes a bucket for each count."""
 
     rows: Floats
@@ -52,114 +52,16 @@ class _Pool(NamedTuple):
     rounding: float
 
 
-class Labelling(NamedTuple):
-    """For exactly k devices: the best cost found, a bound, and the plan's elements, (K + 1, N).
-
-    Bounds hold only for counts below `first_lost`, at which labels were dropped unaccounted.
-    """
-
-    cost: Floats
-    bound: Floats
-    is_chosen: Flags
-    first_lost: int
-    work: int
-
-
-def solve_labels(
-    ledger: Ledger, count: int, *, capacity: int, max_work: int, rounding: float
-) -> Labelling | None:
-    """Keep at most `capacity` labels for each count; give up after `max_work` steps."""
-    n, accounts = ledger.rate.shape
-    _, levels, slots = ledger.has_tie_end.shape
-    state = BALANCE + accounts + levels
-    hanging = state + levels * slots
-    layout = _Layout(accounts - levels, levels, slots, state - levels, state, hanging, capacity)
-    is_site = ledger.headroom > 0
-    own = np.zeros((n, hanging + levels * slots))
-    own[:, ROOM], own[:, PLAN], own[:, OTHER_PLAN] = count, NO_PLAN, NO_PLAN
-    own[:, BALANCE : layout.stranded] = ledger.rate * ~is_site[:, None]
-    own[:, layout.stranded : state] = ledger.weight[:, None]
-    own[:, state:hanging] = np.where(ledger.has_tie_end.reshape(n, -1), DEAD, ABSENT)
-    pool = _Pool(
-        np.empty((1 + (count + 1) * capacity, own.shape[1])),
-        np.zeros(count + 1, np.int64),
-        np.full(count + 1, rounding),
-        np.zeros((4, accounts)),
-        np.array([0, count + 1], np.int64),
-        rounding,
-    )
-    boxes, inner_rate = np.zeros((n, 4, accounts)), np.zeros((n, accounts))
-    _bound_outside(ledger, boxes, inner_rate)
-    is_tied = ledger.has_tie_end.any(axis=(1, 2))
-    labels, trail = _sweep(ledger, layout, pool, own, is_tied, boxes, inner_rate, max_work)
-    if pool.tally[WORK] > max_work:
-        return None
-
-    cost, bound = np.full((2, count + 1), np.inf)
-    is_chosen = np.zeros((count + 1, n), np.bool_)
-    for k in np.unique(labels[:, COUNT]).astype(int):
-        rows = labels[labels[:, COUNT] == k]
-        best = rows[np.argmin(rows[:, BALANCE])]
-        cost[k], bound[k] = best[BALANCE], np.min(rows[:, BALANCE] - rows[:, SLACK])
-        parts = [int(best[PLAN])]
-        while parts:
-            part = parts.pop()
-            if part >= n:
-                parts += trail[part - n].tolist()
-            elif part != NO_PLAN:
-                is_chosen[k, part] = True
-    return Labelling(cost, bound, is_chosen, int(pool.tally[FIRST_LOST]), int(pool.tally[WORK]))
-
-
 @njit(cache=True)
-def _bound_outside(ledger: Ledger, boxes: Floats, inner_rate: Floats) -> None:
-    """Fill each element's box, and its own faults at their greatest worth."""
-    n, accounts = ledger.rate.shape
-    first_level = accounts - ledger.opens.shape[1]
-    zone, zone_rate = np.zeros((n, accounts), np.int64), np.zeros((n, accounts))
-    for v in range(n):
-        parent, is_site = ledger.parent_index[v], ledger.headroom[v] > 0
-        boxes[v, LOW, 0] = boxes[v, HIGH, 0] = 1.0
-        for q in range(1, accounts):
-            low, high = boxes[parent, LOW, q], boxes[parent, HIGH, q]
-            if ledger.closes[v, q]:
-                target, one, other = ledger.target_index[v, q], *_prices(ledger, v, q)
-                low, high = one * boxes[v, LOW, target], other * boxes[v, HIGH, target]
-            boxes[v, LOW, q], boxes[v, HIGH, q] = low, high
-        for q in range(1, accounts):
-            if is_site:
-                boxes[v, LOW, q] = min(boxes[v, LOW, q], boxes[parent, LOW, q])
-                boxes[v, HIGH, q] = max(boxes[v, HIGH, q], boxes[parent, HIGH, q])
-            zone[v, q] = v if ledger.closes[v, q] and not is_site else zone[parent, q]
-            inner_rate[v, q] = ledger.rate[v, q] * boxes[v, HIGH, q]
-            zone_rate[zone[v, q], q] += inner_rate[v, q]
-    for v in range(n):
-        for q in range(first_level, accounts):
-            head = zone[v, q]
-            boxes[v, OUTER_RATE, q], boxes[v, OUTER_WEIGHT, q] = (
-                zone_rate[head, q],
-                ledger.below[head],
-            )
-            if head and not ledger.opens[head, q - first_level]:
-                boxes[v, OUTER_RATE, q] += boxes[ledger.parent_index[head], OUTER_RATE, q]
-
-
-@njit(cache=True)
-def _prices(ledger: Ledger, v: int, q: int) -> tuple[float, float]:
-    one, other = ledger.price[v, q, 0], ledger.price[v, q, 1]
-    return min(one, other), max(one, other)
-
-
-@njit(cache=True)
-def _sweep(
+def sweep(
     ledger: Ledger,
-    layout: _Layout,
-    pool: _Pool,
+    layout: Layout,
+    pool: Pool,
     own: Floats,
     is_tied: Flags,
     boxes: Floats,
     inner_rate: Floats,
-    max_work: int,
+    max_steps: int,
 ) -> tuple[Floats, Indices]:
     """The labels at the source, and the trail: plan n + i is the union of the two in its row i."""
     n, accounts = ledger.rate.shape
@@ -183,14 +85,14 @@ def _sweep(
             inner_rate[parent, q] += inner_rate[v, q]
         if has_child[parent] or is_tied[parent]:
             _frame(pool.box, boxes[parent], inner_rate[parent], inner_weight[parent])
-            labels = _merge(layout, pool, held[parent], labels, ledger.can_chain, most, max_work)
+            labels = _merge(layout, pool, held[parent], labels, ledger.can_chain, most, max_steps)
             trail, used = _record(labels, trail, used, n)
         else:
             for i in range(len(labels)):
                 for column in range(BALANCE, layout.state):
                     labels[i, column] += own[parent, column]
         held[parent], has_child[parent] = labels, True
-        if pool.tally[WORK] > max_work:
+        if pool.tally[STEPS] > max_steps:
             break
     for i in range(len(held[0])):
         _close(ledger, layout, held[0], i, np.int64(0))
@@ -223,7 +125,7 @@ def _record(labels: Floats, trail: Indices, used: int, n: int) -> tuple[Indices,
 
 
 @njit(cache=True)
-def _pass_device(ledger: Ledger, layout: _Layout, pool: _Pool, labels: Floats, v: int) -> Floats:
+def _pass_device(ledger: Ledger, layout: Layout, pool: Pool, labels: Floats, v: int) -> Floats:
     """The labels just above an existing device, or above a site with and without its device."""
     rows, most, is_site = pool.rows, len(pool.size) - 1, ledger.headroom[v] > 0
     scratch = np.int64(_SCRATCH)
@@ -254,7 +156,7 @@ def _pass_device(ledger: Ledger, layout: _Layout, pool: _Pool, labels: Floats, v
 
 
 @njit(cache=True, inline="always")
-def _close(ledger: Ledger, layout: _Layout, rows: Floats, i: int, v: int) -> None:
+def _close(ledger: Ledger, layout: Layout, rows: Floats, i: int, v: int) -> None:
     """Let the device at `v` act. Every tie that still leaves the subtree has a live far end."""
     is_helped = rows[i, IS_HELPED] > 0
     for slot in range(layout.slots):
@@ -284,20 +186,20 @@ def _close(ledger: Ledger, layout: _Layout, rows: Floats, i: int, v: int) -> Non
 
 @njit(cache=True)
 def _merge(
-    layout: _Layout,
-    pool: _Pool,
+    layout: Layout,
+    pool: Pool,
     first: Floats,
     second: Floats,
     can_chain: bool,
     most: int,
-    max_work: int,
+    max_steps: int,
 ) -> Floats:
     """Sift every union of a label of each set. Both are sorted by count."""
     rows, slots = pool.rows, layout.slots
     part, mass = np.zeros((2, 2 * slots + 1), np.int64), np.zeros(2 * slots + 1)
     for i in range(len(first)):
         for j in range(len(second)):
-            if first[i, COUNT] + second[j, COUNT] > most or pool.tally[WORK] > max_work:
+            if first[i, COUNT] + second[j, COUNT] > most or pool.tally[STEPS] > max_steps:
                 break
             for column in range(layout.state):
                 rows[_SCRATCH, column] = first[i, column] + second[j, column]
@@ -319,7 +221,7 @@ def _merge(
 
 @njit(cache=True, inline="always")
 def _join_ties(
-    layout: _Layout, rows: Floats, level: int, part: Indices, mass: Floats, can_chain: bool
+    layout: Layout, rows: Floats, level: int, part: Indices, mass: Floats, can_chain: bool
 ) -> None:
     """Settle the ties that now have both ends inside, and write the others into the newcomer.
 
@@ -353,7 +255,7 @@ def _join_ties(
 
 
 @njit(cache=True)
-def _offer(layout: _Layout, pool: _Pool) -> None:
+def _offer(layout: Layout, pool: Pool) -> None:
     """Sift the newcomer into its bucket, which is never left full."""
     rows = pool.rows
     k = int(rows[_SCRATCH, COUNT])
@@ -364,7 +266,7 @@ def _offer(layout: _Layout, pool: _Pool) -> None:
 
 
 @njit(cache=True)
-def _admit(layout: _Layout, pool: _Pool, k: int) -> None:
+def _admit(layout: Layout, pool: Pool, k: int) -> None:
     rows, box, tolerance, new = pool.rows, pool.box, pool.tolerance[k], np.int64(_SCRATCH)
     key = int(rows[new, IS_HELPED])
     for column in range(layout.state, layout.hanging):
@@ -372,7 +274,7 @@ def _admit(layout: _Layout, pool: _Pool, k: int) -> None:
     rows[new, KEY] = key
     start = 1 + k * layout.capacity
     stop = start + pool.size[k]
-    pool.tally[WORK] += pool.size[k] + rows.shape[1]
+    pool.tally[STEPS] += pool.size[k] + rows.shape[1]
     for old in range(stop - 1, start - 1, -1):
         if rows[old, KEY] == key:
             loss = _loss(layout, box, rows, old, new)
@@ -391,7 +293,7 @@ def _admit(layout: _Layout, pool: _Pool, k: int) -> None:
 
 
 @njit(cache=True, inline="always")
-def _loss(layout: _Layout, box: Floats, rows: Floats, kept: int, dropped: int) -> float:
+def _loss(layout: Layout, box: Floats, rows: Floats, kept: int, dropped: int) -> float:
     """The most by which `kept` can cost more than any plan that `dropped` stands for."""
     is_alike = rows[kept, ROOM] >= rows[dropped, ROOM]
     is_alike &= rows[kept, IS_HELPED] == rows[dropped, IS_HELPED]
@@ -418,10 +320,10 @@ def _loss(layout: _Layout, box: Floats, rows: Floats, kept: int, dropped: int) -
 
 
 @njit(cache=True)
-def _thin(layout: _Layout, pool: _Pool, k: int) -> None:
-    """Make room in a full bucket: by a wider tolerance or, failing that, by dropping the dearest."""
+def _thin(layout: Layout, pool: Pool, k: int) -> None:
+    """Make room in a full bucket: by a wider tolerance, or else by dropping the dearest."""
     rows, box, start, size = pool.rows, pool.box, 1 + k * layout.capacity, layout.capacity
-    pool.tally[WORK] += size * size
+    pool.tally[STEPS] += size * size
     nearest, waiting = np.empty(size), np.empty((size, rows.shape[1]))
     for i in range(size):
         _copy(rows, start + i, waiting, i)
@@ -449,7 +351,7 @@ def _thin(layout: _Layout, pool: _Pool, k: int) -> None:
 
 
 @njit(cache=True)
-def _typical_cost(layout: _Layout, box: Floats, rows: Floats, i: int) -> float:
+def _typical_cost(layout: Layout, box: Floats, rows: Floats, i: int) -> float:
     cost = 0.0
     for q in range(box.shape[1]):
         amount = rows[i, BALANCE + q]
@@ -476,7 +378,7 @@ def _median(values: Floats) -> float:
 
 
 @njit(cache=True)
-def _drain(layout: _Layout, pool: _Pool) -> Floats:
+def _drain(layout: Layout, pool: Pool) -> Floats:
     """Empty the pool into an array sorted by count."""
     total = 0
     for size in pool.size:
