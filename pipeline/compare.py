@@ -74,7 +74,8 @@ def _changed_values(old: Mapping[Any, Any], new: Mapping[Any, Any]) -> Iterator[
 def _inputs(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[str]:
     for name in sorted(old.keys() | new.keys()):
         if old.get(name) != new.get(name):
-            yield f"{name} {'added' if name not in old else 'changed' if name in new else 'removed'}"
+            change = "added" if name not in old else "changed" if name in new else "removed"
+            yield f"{name} {change}"
 
 
 def _totals(*runs: Results) -> Iterator[str]:
@@ -91,7 +92,7 @@ def _feeders(*runs: Results) -> Iterator[str]:
     old, new = (r.read("feeder_indices").to_pandas().set_index("feeder_id") for r in runs)
     yield from (f"{feeder_id} added" for feeder_id in new.index.difference(old.index))
     yield from (f"{feeder_id} removed" for feeder_id in old.index.difference(new.index))
-    both = old.join(new, how="inner", lsuffix="_old")
+    both = old.add_suffix("_old").join(new, how="inner")
     yield from _changed_values(both["status_old"].to_dict(), both["status"].to_dict())
     moves = pd.DataFrame({c: (both[c] - both[f"{c}_old"]).abs() for c in ("dec_h", "fec")})
     moved = moves[moves.max(axis=1) > 0].sort_values(["dec_h", "fec"], ascending=False)

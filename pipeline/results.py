@@ -14,6 +14,8 @@ from pipeline.problems import InputError, Problem
 from pipeline.tables import all_tables
 from pipeline.tables.declare import Table
 
+DASHBOARD_FOLDER = "bi"
+
 
 class Results:
     """One run's tables. Opened from an output folder, it stays on the run that was then latest."""
@@ -37,9 +39,10 @@ class Results:
     ) -> pa.Table:
         """The table; empty if its stage was skipped."""
         table = _declared(table)
-        if not self.has(table):
+        is_history = table.role == "history"
+        path = self.folder / (DASHBOARD_FOLDER if is_history else "") / f"{table.name}.parquet"
+        if not (path.exists() if is_history else self.has(table)):
             return table.empty().select(columns or table.schema.names)
-        path = self.folder / f"{table.name}.parquet"
         return pq.read_table(
             path, columns=columns, filters=filters, schema=table.schema, partitioning=None
         )

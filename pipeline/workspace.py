@@ -11,6 +11,8 @@ from filelock import FileLock, Timeout
 
 from pipeline.lake import Lake
 from pipeline.problems import InputError, Problem, RunError
+from pipeline.publishing.choice import chosen_tables
+from pipeline.publishing.postgres import check_database_settings
 from pipeline.results import Results
 from pipeline.run import Run
 from pipeline.selection import Selection
@@ -26,6 +28,9 @@ def open_run(
     study: Study, out: Path, *, selection: Selection = EVERYTHING, until: str | None = None
 ) -> Iterator[Run]:
     """Lock the output folder and yield a run that will publish there."""
+    chosen_tables(study.settings.publish)  # Refused now, rather than after the night's work.
+    if study.settings.publish.database_url:
+        check_database_settings(study.settings.publish)
     out = make_folder(out)
     lock = FileLock(out / ".lock", timeout=0)
     try:

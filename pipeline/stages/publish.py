@@ -2,6 +2,8 @@
 
 from pipeline.manifest import write_manifest
 from pipeline.publishing.latest import make_latest, prune
+from pipeline.publishing.postgres import publish_to_postgres
+from pipeline.results import Results
 from pipeline.run import Run
 
 
@@ -10,3 +12,5 @@ def execute(run: Run) -> None:
     write_manifest(run, run.results_folder)
     make_latest(run.results_folder, run.out, run.run_id, run.scratch)
     prune(run.out, run.settings.lake.keep_runs, run.run_id, run.scratch)
+    if run.settings.publish.database_url and not run.is_partial:
+        publish_to_postgres(Results(run.out), run.settings.publish)

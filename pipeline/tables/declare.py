@@ -36,7 +36,8 @@ class Table:
     Attributes
     ----------
     role
-        Users supply an input; a result is published; a work table stays in the lake.
+        Users supply an input; a result is published; a work table stays in the lake. An
+        answer comes from an on-demand command, and a history gathers results across runs.
     key
         Columns that no two rows share.
     is_large
@@ -44,7 +45,7 @@ class Table:
     """
 
     name: str
-    role: Literal["input", "work", "result"]
+    role: Literal["input", "work", "result", "answer", "history"]
     one_row_is: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
