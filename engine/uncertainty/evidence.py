@@ -73,12 +73,12 @@ class Evidence:
         return Cumulants(gamma.mean, variance, gamma.third * is_skewed, fourth)
 
     def rate_quantile(self, probability: float) -> Floats:
-        return _gamma_quantile(self.rate.variance, probability)
+        return gamma_factor_quantile(self.rate.variance, probability)
 
     def repair_quantile(self, probability: float) -> Floats:
         variance = self.repair.variance
         symmetric = 1 + self._repair_scale * stdtrit(self._freedom, probability)
-        skewed = _gamma_quantile(variance, probability)
+        skewed = gamma_factor_quantile(variance, probability)
         return np.where(self._is_skewed(variance), skewed, np.maximum(symmetric, 0.0))
 
     def draw(self, group: int, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
@@ -113,6 +113,6 @@ def draw_gamma_factor(variance: float, rng: np.random.Generator, count: int) -> 
     return rng.gamma(1 / variance, variance, count) if variance > 0 else np.ones(count)
 
 
-def _gamma_quantile(variance: Floats, probability: float) -> Floats:
+def gamma_factor_quantile(variance: Floats, probability: float) -> Floats:
     shape = 1 / np.where(variance > 0, variance, 1.0)
     return np.where(variance > 0, gammaincinv(shape, probability) / shape, 1.0)

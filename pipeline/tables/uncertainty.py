@@ -137,18 +137,32 @@ EXPECTED_COMPENSATION = Table(
     key=("feeder_id",),
 )
 
+COMPONENT_FAILURES = Table(
+    "component_failures",
+    "work",
+    "a failure of one kind of component, in the file that `religa component` reads",
+    (
+        Column("repair_days", NUMBER, "How long the repair took.", "d", minimum=0),
+        Column("repair_h", NUMBER, "The same in hours; give one of the two.", "h", minimum=0),
+        Column("gap_days", NUMBER, "Time since the previous failure of any unit.", "d", minimum=0),
+    ),
+)
+
 COMPONENT_UNCERTAINTY = Table(
     "component_uncertainty",
-    "result",
+    "answer",
     "one method's bounds on a figure of one kind of component; from `religa component`",
     (
         Column(
             "quantity",
             TEXT,
-            "The figure, in the time unit of the records.",
+            "The figure, for one unit. Unavailability is λr/(1 + λr).",
             choices=(
-                *("failure_rate_per_h", "failure_rate_per_day", "failure_rate_per_yr"),
-                *("repair_h", "repair_days", "unavailability"),
+                "failure_rate_per_day",
+                "failure_rate_per_yr",
+                "repair_days",
+                "repair_h",
+                "unavailability",
             ),
         ),
         Column("method", TEXT, "How the bounds were found.", choices=("exact", *get_args(Method))),
@@ -186,8 +200,8 @@ INDEX_TERMS = Table(
     "what one group's faults do in a year to a feeder's customers, or to those in one conjunto",
     (
         *_PART,
+        Column("customers", NUMBER, "How many they are."),
         RATE_GROUP,
-        *_EVIDENCE,
         *(
             Column(f"{total}_{order}", NUMBER, meaning.format(total))
             for total in TOTALS.values()
@@ -227,7 +241,7 @@ LOAD_TERMS = Table(
         FEEDER_ID,
         Column("load_id", TEXT, "The load."),
         RATE_GROUP,
-        *(c for c in INDEX_TERMS.columns[4:] if not c.name.startswith("mwh")),
+        *(c for c in INDEX_TERMS.columns[5:] if not c.name.startswith("mwh")),
     ),
 )
 
