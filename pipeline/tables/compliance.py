@@ -25,7 +25,7 @@ _SOURCE = Column(
     "source", TEXT, "The input table that the figures come from.", choices=("outages", "measured")
 )
 _IS_ESTIMATE = Column(
-    "is_estimate", FLAG, "Estimated critical days or emergencies were applied to its figures."
+    "is_estimate", FLAG, "Its year's critical days and emergencies are estimates, and were applied."
 )
 _PERIOD = (
     Column("period", TEXT, "`2025-03`, `2025-Q1` or `2025`."),
@@ -181,8 +181,37 @@ COMPENSATION_TOTALS = Table(
         Column("estimated_brl", MONEY, "The part that rests on an estimated VRC.", "R$"),
         Column("payments", COUNT, "Rows of `compensation`."),
         Column("unpriced_payments", COUNT, "Those of unknown VRC, which the total lacks."),
+        Column("is_partial", FLAG, "The run's selection leaves out some of the group's customers."),
     ),
     key=("scope", "scope_id", "period"),
+)
+
+# In the order of `engine.regulation.limits.Limit`.
+LIMIT_COLUMNS = (
+    *("dic_month_h", "fic_month", "dmic_month_h", "dicri_event_h", "dise_event_h"),
+    *("dic_quarter_h", "fic_quarter", "dic_year_h", "fic_year"),
+)
+
+INDIVIDUAL_LIMITS = Table(
+    "individual_limits",
+    "work",
+    "a band of the file of individual limits that a rule set names",
+    (
+        _VOLTAGE_CLASS,
+        _AREA,
+        Column("annual_limit_gt", NUMBER, "The conjunto's limit is above this.", minimum=0),
+        Column("annual_limit_le", NUMBER, "And no more than this.", minimum=0),
+        *(
+            Column(
+                name,
+                NUMBER,
+                "The limit; empty for none.",
+                minimum=0.01,
+                maximum=8784 if name.endswith("_h") else 250,  # Keeps amounts within 64 bits.
+            )
+            for name in LIMIT_COLUMNS
+        ),
+    ),
 )
 
 LOAD_BILLING = Table(

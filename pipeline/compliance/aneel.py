@@ -1,0 +1,91 @@
+"""ANEEL's tables: one pass over the batches, and then the conjuntos' verdicts."""
+
+from contextlib import ExitStack
+
+import numpy as np
+import pyarrow as pa
+
+from engine.arrays import Flags
+from pipeline.compliance import customer_tables, messages
+from pipeline.compliance.continuity import Totals, add_counted, find_continuity
+from pipeline.compliance.doubts import find_doubts
+from pipeline.compliance.ledger import Ledger
+from pipeline.compliance.measured import measured_totals
+from pipeline.compliance.payment_totals import PaymentTotals
+from pipeline.compliance.payments import find_breaches, pay
+from pipeline.compliance.periods import compliance_tables, monthly_figures
+from pipeline.run import Run
+from pipeline.tables import compliance as tables
+from pipeline.topology.trees import positions
+
+
+def write_aneel_tables(run: Run, ledger: Ledger) -> None:
+    people, months, estimates = ledger.people, ledger.months, ledger.estimates
+    is_wanted = _selected_units(run, ledger)
+    totals = Totals(ledger, ledger.records)
+    owed = _write_customer_tables(run, ledger, totals, is_wanted)
+    estimated = totals
+    if estimates.records is not ledger.records:
+        estimated = Totals(ledger, estimates.records)
+        for batch in ledger.batches:
+            add_counted(ledger, batch, estimated)
+
+    measured = measured_totals(run, people, months) if months.measured_years else None
+    figures = monthly_figures(ledger, totals.sums, estimated.sums, measured)
+    is_selected = (people.by_conjunto(is_wanted) > 0) | run.selection.is_everything
+    doubts = find_doubts(run, ledger, totals.sums, measured)
+    compliance = compliance_tables(ledger, figures, doubts, is_selected)
+    run.write(tables.CONJUNTO_COMPLIANCE, compliance.conjuntos)
+    run.write(tables.UTILITY_COMPLIANCE, compliance.utility)
+    if estimates.years:
+        days = estimates.critical_days
+        is_shown = is_selected[positions(days["conjunto_id"], people.conjunto_ids)]
+        run.write(tables.CRITICAL_DAYS, days.filter(is_shown))
+        run.write(tables.EMERGENCIES, estimates.emergencies)
+    messages.tell_of_verdicts(run, ledger, compliance)
+    messages.tell_of_compensation(run, ledger, owed, is_wanted)
+
+
+def _selected_units(run: Run, ledger: Ledger) -> Flags:
+    """A feeder that failed in the model still has customers who are owed."""
+    people = ledger.people
+    selected = positions(pa.array(run.feeder_ids, pa.string()), people.feeder_ids)
+    return np.isin(people.feeder, selected) | run.selection.is_everything
+
+
+def _write_customer_tables(run: Run, ledger: Ledger, totals: Totals, is_wanted: Flags) -> pa.Table:
+    """Write the tables that grow with customers, and return `compensation_totals`."""
+    has_customers = len(ledger.people.customers.ids) > 0
+    wanted = {
+        tables.MONTHLY_CONTINUITY: len(ledger.records) > 0,
+        tables.CUSTOMER_CONTINUITY: has_customers and ledger.settings.list_every_customer,
+        tables.COMPENSATION: has_customers,
+    }
+    owed = PaymentTotals(ledger)
+    with ExitStack() as stack:
+        append = {
+            table: stack.enter_context(run.writer(table))
+            for table, is_on in wanted.items()
+            if is_on
+        }
+        for done, batch in enumerate(ledger.batches):
+            run.on_progress("compliance", done, len(ledger.batches))
+            continuity = find_continuity(ledger, batch, totals)
+            is_own = is_wanted[batch.units]
+            if not is_own.any():
+                continue
+            for table, rows_of in (
+                (tables.MONTHLY_CONTINUITY, customer_tables.load_rows),
+                (tables.CUSTOMER_CONTINUITY, customer_tables.customer_rows),
+            ):
+                if table in append:
+                    append[table](rows_of(ledger, batch, continuity, is_own))
+            if has_customers:
+                payments = pay(ledger, batch, find_breaches(ledger, batch, continuity, is_own))
+                owed.add(batch, payments)
+                rows = customer_tables.compensation_rows(ledger, batch, continuity, payments)
+                append[tables.COMPENSATION](rows)
+    table = owed.table(is_wanted)
+    if has_customers:
+        run.write(tables.COMPENSATION_TOTALS, table)
+    return table

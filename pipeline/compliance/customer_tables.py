@@ -1,0 +1,111 @@
+"""The rows of `compensation`, `monthly_continuity` and `customer_continuity`, a batch at a time."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from engine.arrays import Flags, Indices
+from engine.regulation.exact import UNKNOWN
+from engine.regulation.limits import AREAS, VOLTAGE_CLASSES, Limit
+from pipeline.compliance.continuity import Continuity
+from pipeline.compliance.ledger import Ledger
+from pipeline.compliance.payments import Payments, spread_to_customers, unit_limits_c
+from pipeline.compliance.records import Batch
+from pipeline.tables.compliance import MONEY
+from pipeline.topology.trees import NONE, take
+
+_BREACHED = pa.array(
+    "+".join(limit.name for limit in Limit if bits >> limit & 1) for bits in range(1 << len(Limit))
+)
+
+
+def money(cents: Indices) -> pa.Array:
+    whole = pa.array(cents, mask=cents == UNKNOWN).cast(pa.decimal128(19, 0))
+    return whole.view(MONEY)  # The same digits, with two of them after the point.
+
+
+def decimals(values_c: Indices) -> pa.Array:
+    return pa.array(values_c / 100, mask=values_c == UNKNOWN)
+
+
+def compensation_rows(
+    ledger: Ledger, batch: Batch, continuity: Continuity, payments: Payments
+) -> dict[str, Any]:
+    people, cells = ledger.people, payments.cells
+    unit = cells.unit + batch.units.start
+    limits_c = np.empty((len(unit), len(Limit)), np.int64)
+    for span in ledger.spans:
+        is_inside = (cells.month >= span.months.start) & (cells.month < span.months.stop)
+        limits_c[is_inside] = unit_limits_c(people, unit[is_inside], span)
+    shared = {
+        **_indices(ledger, batch, continuity, cells.unit, cells.month),
+        "breached": _BREACHED.take(payments.breached),
+        "paid_for": take(pa.array([limit.name for limit in Limit]), payments.paid_for),
+        "dic_limit_h": decimals(limits_c[:, Limit.DIC]),
+        "fic_limit": decimals(limits_c[:, Limit.FIC]),
+        "dmic_limit_h": decimals(limits_c[:, Limit.DMIC]),
+        "is_estimate": pa.array(ledger.months.is_of(ledger.estimated_years)[cells.month]),
+        "voltage_class": pa.array(VOLTAGE_CLASSES).take(people.voltage_class[unit]),
+        "area": take(pa.array(AREAS), people.area[unit]),
+        "conjunto_id": people.conjunto_ids.take(people.conjunto[unit]),
+    }
+    return {
+        **{name: values.take(cells.cell) for name, values in shared.items()},
+        "customer_id": people.customers.ids.take(cells.customer),
+        "compensation_brl": money(payments.total_cents),
+        "events_brl": money(payments.events_cents),
+        "periods_brl": money(payments.periods_cents),
+        "vrc_brl": money(people.customers.vrc_cents[cells.customer]),
+        "is_vrc_estimated": people.customers.is_vrc_estimated[cells.customer],
+    }
+
+
+def load_rows(
+    ledger: Ledger, batch: Batch, continuity: Continuity, is_wanted: Flags
+) -> dict[str, Any]:
+    """Each load's recorded months, and those in which a named customer's differ from them."""
+    people = ledger.people
+    of_load = people.first_unit[people.load[batch.units]] - batch.units.start
+    named = people.named[batch.units]
+    values_c = np.concatenate([continuity.monthly_c, continuity.longest_events_c()])
+    is_listed = _has_interruptions(continuity) & (of_load == np.arange(len(batch)))[:, None]
+    own = np.flatnonzero(named != NONE)
+    is_listed[own] = (values_c[:, own] != values_c[:, of_load[own]]).any(axis=0)
+    is_listed &= is_wanted[:, None] & ~ledger.months.is_of(ledger.months.measured_pay_years)
+    unit, month = np.nonzero(is_listed)
+    rows = _indices(ledger, batch, continuity, unit, month)
+    return rows | {"customer_id": take(people.named_ids, named[unit])}
+
+
+def customer_rows(
+    ledger: Ledger, batch: Batch, continuity: Continuity, is_wanted: Flags
+) -> dict[str, Any]:
+    unit, month = np.nonzero(_has_interruptions(continuity) & is_wanted[:, None])
+    cells = spread_to_customers(ledger.people, batch, unit, month)
+    shared = _indices(ledger, batch, continuity, unit, month)
+    rows = {name: values.take(cells.cell) for name, values in shared.items()}
+    return rows | {"customer_id": ledger.people.customers.ids.take(cells.customer)}
+
+
+def _has_interruptions(continuity: Continuity) -> Flags:
+    found = (continuity.monthly_c[:2] > 0).any(axis=0)
+    found[continuity.events[0], continuity.events[1]] = True
+    return found
+
+
+def _indices(
+    ledger: Ledger, batch: Batch, continuity: Continuity, unit: Indices, month: Indices
+) -> dict[str, pa.Array]:
+    names = ("dic_h", "fic", "dmic_h", "dicri_h", "dise_h")
+    values_c = (
+        *continuity.monthly_c[:, unit, month],
+        *continuity.longest_events_c()[:, unit, month],
+    )
+    loads = ledger.people.loads.table.select(["load_id", "feeder_id"])
+    loads = loads.take(ledger.people.load[batch.units][unit])
+    return {
+        **{name: decimals(values) for name, values in zip(names, values_c, strict=True)},
+        **{name: loads[name].combine_chunks() for name in loads.column_names},
+        "month": pa.array(ledger.months.labels).take(month),
+    }
