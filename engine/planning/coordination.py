@@ -11,14 +11,14 @@ from engine.network.model import Kind, Network, is_protective
 def counts_in_series(network: Network) -> Flags:
     """The protective devices. The implied breaker gives way where a real one stands for it."""
     is_counted = is_protective(network.kind)
-    is_first = _is_first_after_source(network)
+    is_first = is_first_after_source(network)
     is_counted[0] = np.any(is_first & ~np.isin(network.kind, (Kind.BREAKER, Kind.RECLOSER)))
     if is_counted[0]:
         is_counted[is_first & (network.kind == Kind.BREAKER.value)] = False
     return is_counted
 
 
-def _is_first_after_source(network: Network) -> Flags:
+def is_first_after_source(network: Network) -> Flags:
     """Elements that have only switches between them and the source."""
     is_other = network.kind != Kind.SWITCH.value
     return is_other & (sum_above(network.parent_index, is_other * 1.0) == 2)

@@ -1,8 +1,6 @@
 """What an hour without supply costs each load."""
 
 import csv
-import re
-import unicodedata
 from functools import cache
 
 import numpy as np
@@ -10,10 +8,20 @@ import numpy as np
 from configs import CONFIGS
 from engine.arrays import Floats
 from pipeline.default_rates import fill_empty
-from pipeline.feeder_rows import Rows
+from pipeline.feeder_rows import Rows, is_of_feeders
+from pipeline.quality import Finding
+from pipeline.run import Run
 from pipeline.settings.works import EconomicsSettings
+from pipeline.sources.names import fold
+from pipeline.tables.network import NETWORK_LOADS
 
 OTHER = "other"
+_SETTING = "economics.interruption_brl_per_kwh"
+UNPRICED_CATEGORY = Finding("warning", "category_unpriced", "loads", f"Add it to {_SETTING}.")
+UNUSED_PRICE = Finding("warning", "price_unused", "loads", f"Check its spelling in {_SETTING}.")
+DEMAND_ASSUMED = Finding(
+    "info", "demand_assumed", "loads", "Give average_kw, or set economics.assumed_kw_per_customer."
+)
 
 
 def interruption_brl_per_h(loads: Rows, economics: EconomicsSettings) -> Floats:
@@ -33,18 +41,35 @@ def category_prices(economics: EconomicsSettings) -> dict[str, float]:
 @cache
 def category_key(name: str | None) -> str:
     """One spelling for a category and its synonyms."""
-    word = plain_word(name or OTHER)
-    return next((r["category"] for r in _shipped_rows() if word in r["also_called"].split()), word)
-
-
-def plain_word(text: str) -> str:
-    """Lower case, without accents, with underscores between words."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\W_]+", "_", unaccented).strip("_")
+    word = fold(name or OTHER)
+    alike = (row for row in _shipped_rows() if word in map(fold, row["also_called"].split()))
+    return next((row["category"] for row in alike), word)
 
 
 @cache
 def _shipped_rows() -> list[dict[str, str]]:
     text = (CONFIGS / "interruption_costs.csv").read_text(encoding="utf-8")
     return list(csv.DictReader(text.splitlines()))
+
+
+def flag_assumptions(run: Run) -> None:
+    """Say which loads are priced by a guess."""
+    economics, loads = run.settings.economics, run.read(NETWORK_LOADS)
+    loads = loads.filter(is_of_feeders(loads, run.live_feeder_ids))
+    prices = category_prices(economics)
+    names = sorted(filter(None, loads["category"].unique().to_pylist()))
+    if unknown := [name for name in names if category_key(name) not in prices]:
+        message = f"This category has no price; R$ {prices[OTHER]:g} a kWh was taken."
+        run.flag(UNPRICED_CATEGORY.rows(message, element_id=unknown))
+    known = {*map(category_key, names), *(row["category"] for row in _shipped_rows())}
+    unused = [
+        name for name in economics.interruption_brl_per_kwh if category_key(name) not in known
+    ]
+    if unused and run.selection.is_everything:
+        run.flag(UNUSED_PRICE.rows("No load is of this category.", element_id=unused))
+    if count := loads["average_kw"].null_count:
+        message = (
+            f"{count:,} loads give no demand; their interruptions are priced at "
+            f"{economics.assumed_kw_per_customer:g} kW a customer."
+        )
+        run.flag(DEMAND_ASSUMED.rows(message))
