@@ -52,6 +52,7 @@ class Exposure:
         self._is_shared = users > 1
         self._shared_evidence = evidence[self._is_shared]
         self.base_state = self._state(np.arange(len(evidence)), self._base)
+        self.before = self.of_states(self.base_state[None])[0]
 
     def change(self, f: int, part: Indices) -> Floats:
         """What one task's plan adds to the state."""

@@ -23,6 +23,7 @@ from engine.uncertainty.evidence import Evidence
 _MOST_EVALUATIONS = 20_000
 _MOST_NUMBERS = 20_000_000  # In the states of all the plans that are enumerated.
 _CHUNK = 100_000
+_SKEWNESS_STEPS = 400
 _SHIFTS = 3
 _SHORTLIST = 200
 _MOST_MOVES = 10_000
@@ -30,17 +31,13 @@ _MOST_MOVES = 10_000
 
 def published_limit(exposure: Exposure, confidence: float) -> float:
     """The lower end of the interval without new devices."""
-    return max(float(exposure.cumulants([NO_DEVICES]).quantile((1 - confidence) / 2)[0]), 0.0)
+    return max(float(exposure.before.quantile((1 - confidence) / 2)), 0.0)
 
 
 def safety_margin(before: Cumulants, after: Cumulants) -> float:
     """The fall in the mean over the root of the sum of the two variances."""
     spread = float(np.sqrt(before.variance + after.variance))
     return float(before.mean - after.mean) / spread if spread else np.nan
-
-
-def risk_record(exposure: Exposure, limit: float, count: int) -> Record:
-    return Record(lambda plans: exposure.cumulants(plans).exceedance(limit), count)
 
 
 def robust_places(
@@ -89,6 +86,28 @@ def lower_risk(exposure: Exposure, limit: float, record: Record, conventional: C
     _descend(exposure.fleet, record, _shortlist(exposure.fleet, np.unique(np.concatenate(plans))))
     record.peel(record.best)
     return False
+
+
+def risk_bounds(exposure: Exposure, limit: float, mean_bounds: Floats) -> Floats:
+    """Risks that no plan beats, from bounds on its mean; zero where a device can do harm.
+
+    In the switching model a switch that never fails can only lower each group's terms. Every
+    plan's variance and third cumulant then lie between today's and those with all sites taken.
+    """
+    fleet, most = exposure.fleet, exposure.before
+    least = exposure.cumulants([fleet.open_sites])[0]
+    if not (all(task.never_harms for task in fleet.tasks) and least.third > 0):
+        return np.zeros(len(mean_bounds))
+    room = limit - mean_bounds
+    z = room / np.where(room > 0, least.sd, most.sd)
+    skewness = np.geomspace(least.third / most.sd**3, most.third / least.sd**3, _SKEWNESS_STEPS)
+    # Whatever its kurtosis, the fitted distribution lies between the lightest and the heaviest.
+    skewness, kurtosis = np.meshgrid(skewness, [-np.inf, np.inf])
+    shapes = Cumulants(0 * skewness, 1 + 0 * skewness, skewness, kurtosis)
+    risks = shapes.exceedance(z[:, None, None])
+    # Between two points of the grid the risk is allowed to dip by as much as they differ.
+    dips = np.minimum(risks[..., 1:], risks[..., :-1]) - np.abs(np.diff(risks))
+    return np.maximum(dips.min(axis=(1, 2)), 0.0)
 
 
 def _can_enumerate(exposure: Exposure, count: int) -> bool:

@@ -74,6 +74,12 @@ class Task:
     def is_protective(self) -> bool:
         return self.device.kind >= Kind.BREAKER
 
+    @property
+    def never_harms(self) -> bool:
+        """Whether one more device is sure to lengthen no outage."""
+        is_ideal_switch = not (self.is_protective or self.device.failure_rate_per_yr)
+        return is_ideal_switch and self.rules.model == "switching"
+
     @cached_property
     def headroom(self) -> Indices:
         """How many new devices a path through each site can take: none where it is barred."""
