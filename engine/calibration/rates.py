@@ -14,8 +14,8 @@ from engine.calibration.exposure import Exposure, Faults, ratio, spread_in_zones
 from engine.network.blocks import Blocks
 
 _ROUNDS = 8
-_SIZE_LOG_SD = 0.4  # How far a recorded count of customers strays from the model's.
-_ANY_SIZE = 0.01
+_SIZE_LOG_SD = 0.2  # How far a recorded count of customers strays from the model's.
+_ANY_SIZE = 0.001
 
 
 @dataclass(frozen=True)

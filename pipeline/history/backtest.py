@@ -55,15 +55,15 @@ def backtest(run: Run, split: date | None = None) -> pa.Table:
     if not is_scored.any():
         raise InputError(Problem(run.study.path, "no feeder has a history", "Select others."))
     # Bare counts of customers say nothing about loads.
-    interruptions = _feeder_means(fleet, observed)[0] * fleet.customers * later.window.years
+    interruptions = fleet.feeder_means(observed)[0] * fleet.customers * later.window.years
     has_loads = is_scored & (later.unattributed <= _MOST_UNATTRIBUTED * interruptions)
     is_load_scored = has_loads[fleet.load_feeder] & (fleet.load_customers > 0)
 
     rows = []
     periods = {"fit_period": str(earlier.window), "test_period": str(later.window)}
     for method, fitted in fit_methods(run, history_tables(fleet, [earlier])):
-        predicted = _predict(run, fleet, fitted)
-        by_feeder = _feeder_means(fleet, predicted), _feeder_means(fleet, observed)
+        predicted = predict_loads(run, fleet, fitted)
+        by_feeder = fleet.feeder_means(predicted), fleet.feeder_means(observed)
         for level, quantities, (guess, truth), is_used in (
             ("feeder", ("fec", "dec_h"), by_feeder, is_scored),
             ("load", ("fic", "dic_h"), (predicted, observed), is_load_scored),
@@ -124,7 +124,7 @@ def _split(run: Run, window: Window, split: date | None) -> tuple[Window, Window
     return window.between(None, split - timedelta(days=1)), window.between(split, None)
 
 
-def _predict(run: Run, fleet: FleetTree, fitted: Mapping[Table, pa.Table]) -> Floats:
+def predict_loads(run: Run, fleet: FleetTree, fitted: Mapping[Table, pa.Table]) -> Floats:
     """Each load's FIC and DIC, (2, loads); NaN on feeders that were not fitted."""
     parameters = Parameters.of(run.settings)
     predicted = np.full((2, len(fleet.load_row)), np.nan)
@@ -139,12 +139,6 @@ def _predict(run: Run, fleet: FleetTree, fitted: Mapping[Table, pa.Table]) -> Fl
         predicted[0, loads] = result.fic[block] + own["local_fic"]
         predicted[1, loads] = result.dic_h[block] + own["local_dic_h"]
     return predicted
-
-
-def _feeder_means(fleet: FleetTree, by_load: Floats) -> Floats:
-    count = len(fleet.customers)
-    sums = [np.bincount(fleet.load_feeder, row * fleet.load_customers, count) for row in by_load]
-    return np.array(sums) / np.maximum(fleet.customers, 1)
 
 
 def _score(predicted: Floats, observed: Floats, is_used: Flags) -> list[dict[str, Any]]:

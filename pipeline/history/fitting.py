@@ -25,9 +25,10 @@ from pipeline.tables.calibration import (
     FEEDER_PRIORS,
     HISTORY,
     LOAD_SHARES,
+    OUTSIDE_MODEL,
     RATE_EVIDENCE,
 )
-from pipeline.tables.history import FAULTS, FEEDER_HISTORY
+from pipeline.tables.history import FAULTS, FEEDER_HISTORY, OBSERVED_LOADS
 from pipeline.tables.network import NETWORK_BRANCHES, NETWORK_LOADS, NETWORK_TIES
 from pipeline.tables.quality import DATA_QUALITY
 
@@ -71,7 +72,7 @@ def calibrate_feeder(feeder: Feeder, parameters: Parameters) -> Outputs:
     )
     if settings.method == "none" or has_own_rates or not feeder[NETWORK_LOADS]["customers"].any():
         outputs = uncalibrated(feeder, (parameters.rates, parameters.restoration))
-        shares = fit_load_shares(feeder, parameters, is_exact=True)[0] if history.years else {}
+        shares = {c.name: feeder[OBSERVED_LOADS][c.name] for c in OUTSIDE_MODEL if history.years}
         return {
             **outputs,
             LOAD_SHARES: {**shares, **outputs[LOAD_SHARES]},
@@ -90,7 +91,7 @@ def calibrate_feeder(feeder: Feeder, parameters: Parameters) -> Outputs:
             break
 
     network, faults = fit.result.network, history.faults
-    shares, local_evidence = fit_load_shares(feeder, parameters, is_exact=plan.is_exact)
+    shares, local_evidence = fit_load_shares(feeder, network, parameters, is_exact=plan.is_exact)
     groups, evidence = _groups(feeder, fit, plan, prior.repair_cv, local_evidence)
     rate = network.failure_rate_per_yr
     findings = _findings(feeder, history, fit, plan, is_borrowed=is_borrowed)

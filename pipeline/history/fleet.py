@@ -48,6 +48,12 @@ class FleetTree:
     def customers_below(self, row: Indices) -> Floats:
         return self.customers_before[self.end_row[row]] - self.customers_before[row]
 
+    def feeder_means(self, by_load: Floats) -> Floats:
+        """From (k, loads) to (k, feeders), weighting each load by its customers."""
+        count = len(self.customers)
+        sums = [np.bincount(self.load_feeder, row * self.load_customers, count) for row in by_load]
+        return np.array(sums) / np.maximum(self.customers, 1)
+
 
 def fleet_tree(run: Run) -> FleetTree:
     feeders, branches, loads = map(run.read, (NETWORK_FEEDERS, NETWORK_BRANCHES, NETWORK_LOADS))

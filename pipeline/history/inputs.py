@@ -27,12 +27,12 @@ class Parameters:
     restoration: RestorationSettings
     calibration: CalibrationSettings
     rules: Rules
+    measured_planned_share: float
 
     @classmethod
     def of(cls, settings: Settings) -> "Parameters":
-        return cls(
-            settings.rates, settings.restoration, settings.calibration, engine_rules(settings)
-        )
+        sections = settings.rates, settings.restoration, settings.calibration
+        return cls(*sections, engine_rules(settings), settings.history.measured_planned_share)
 
 
 def starting_network(feeder: Feeder, parameters: Parameters) -> Network:

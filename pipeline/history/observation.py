@@ -59,11 +59,6 @@ HISTORY_TABLES = (FEEDER_HISTORY, OBSERVED_LOADS, FAULTS)
 def _tables(fleet: FleetTree, observation: Observation) -> dict[Table, object]:
     window, count = observation.window, len(fleet.feeder_ids)
     fic, dic_h = observation.by_load / window.years
-    customers = np.maximum(fleet.customers, 1)
-
-    def mean(per_load: Floats) -> Floats:
-        return np.bincount(fleet.load_feeder, per_load * fleet.load_customers, count) / customers
-
     loads = {
         "feeder_id": fleet.feeder_ids.take(fleet.load_feeder),
         "load_id": fleet.load_ids,
@@ -72,15 +67,16 @@ def _tables(fleet: FleetTree, observation: Observation) -> dict[Table, object]:
     }
     for name, origin in (("local", LOCAL), ("planned", PLANNED), ("low_voltage", LOW_VOLTAGE)):
         loads |= {f"{name}_fic": fic[origin], f"{name}_dic_h": dic_h[origin]}
-    storm_fec, storm_dec_h = observation.storms / customers / window.years
+    storm_fec, storm_dec_h = observation.storms / np.maximum(fleet.customers, 1) / window.years
+    fec, dec_h = fleet.feeder_means(np.array([loads["fic"], loads["dic_h"]]))
     feeders = {
         "feeder_id": fleet.feeder_ids,
         "source": [observation.source] * count,
         "history_yr": [window.years] * count,
         "first_day": [window.first_day] * count,
         "last_day": [window.last_day] * count,
-        "observed_fec": mean(loads["fic"]),
-        "observed_dec_h": mean(loads["dic_h"]),
+        "observed_fec": fec,
+        "observed_dec_h": dec_h,
         "storm_fec": storm_fec,
         "storm_dec_h": storm_dec_h,
     }

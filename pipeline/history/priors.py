@@ -9,6 +9,7 @@ from engine.arrays import Flags, Floats, Indices
 from engine.calibration.exposure import by_zone, find_exposure, is_behind_fuse, ratio
 from engine.calibration.pooling import likeliest_strength, on_grid
 from engine.calibration.rates import guess_blocks
+from engine.network.blocks import sum_below
 from engine.reliability.indices import evaluate
 from pipeline.feeder_rows import Feeder
 from pipeline.history.inputs import Parameters, network_history, stage_share, starting_network
@@ -22,6 +23,7 @@ _SHARES = ("local_fic", "local_dic_h", *(column.name for column in OUTSIDE_MODEL
 _FINE, _COARSE = 1.1, 1.25
 _FLEET_FAULTS = 30.0  # What the whole fleet's figure is worth beside one class's own.
 _USUAL_REPAIR_CV = 0.7
+_USUAL_STRENGTH, _USUAL_FEEDER_STRENGTH = 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class _Zones:
     ----------
     parts
         How many blocks of equal weight the zone amounts to.
+    is_counted
+        Its faults were counted, not guessed; guesses look more even than faults are.
     switched, located_switched, located_head
         The share of it that lies below switches; faults located there, and in its first block.
     """
@@ -41,6 +45,7 @@ class _Zones:
     expected: Floats
     parts: Floats
     is_fused: Flags
+    is_counted: Flags
     switched: Floats
     located_switched: Floats
     located_head: Floats
@@ -58,15 +63,14 @@ def pool_fleet(feeders: list[Feeder], sizes: pa.Table, parameters: Parameters) -
     seen_sum, expected_sum = (np.bincount(zones.feeder, v, count) for v in (zones.seen, expected))
     overall = (seen_sum.sum() + 1) / (expected_sum.sum() + 1)
     rate_factor = _by_class(similar, seen_sum, expected_sum, overall, seen_sum)
-    level = (seen_sum + 2) / (expected_sum + 2 / rate_factor)
-    block_strength = parameters.calibration.strength or likeliest_strength(
-        zones.seen, expected * level[zones.feeder], usual=2.0, parts=zones.parts
+    block_strength = parameters.calibration.strength or _block_strength(
+        zones, expected * rate_factor[zones.feeder]
     )
     lumpiness = np.bincount(zones.feeder, expected**2 / zones.parts, count)
     feeder_strength = likeliest_strength(
         seen_sum,
         expected_sum * rate_factor,
-        usual=4.0,
+        usual=_USUAL_FEEDER_STRENGTH,
         other_variance=ratio(lumpiness, expected_sum**2) / block_strength,
     )
     overall_h = observed_h.sum() / default_h.sum() if default_h.any() else 1.0
@@ -96,7 +100,7 @@ def _summarise(
     """The zones; and by feeder, the hours that its interruptions would have taken at the starting
     times, those that they took, and its whole observed FEC."""
     default_h, observed_h, observed_fec = np.zeros((3, len(feeders)))
-    parts = [np.empty((8, 0))]
+    parts = [np.empty((9, 0))]
     for position, feeder in enumerate(feeders):
         history = network_history(feeder)
         if not history.years:
@@ -115,19 +119,24 @@ def _summarise(
         guessed = guess_blocks(history.faults, exposure, expected, network.customers.sum())
         is_switched = blocks.protector_index != np.arange(blocks.count)
         total = by_zone(blocks, expected)
+        is_counted = np.full(blocks.count, guessed.sum() <= 0.2 * history.faults.count.sum())
+        if feeder[FEEDER_HISTORY]["source"][0] == "measured":
+            loads = blocks.total((network.customers > 0) * 1.0)
+            is_counted = sum_below(blocks.parent_index, loads) > 1
         columns = (
             np.full(blocks.count, position),
             by_zone(blocks, in_block + guessed) + in_zone,
             total,
             ratio(total**2, by_zone(blocks, expected**2)),
             is_behind_fuse(result),
+            is_counted,
             ratio(by_zone(blocks, expected * is_switched), total),
             by_zone(blocks, in_block * is_switched),
             in_block,
         )
         parts.append(np.array(columns)[:, total > 0])
-    feeder_of, seen, total, size, is_fused, *located = np.concatenate(parts, axis=1)
-    zones = _Zones(feeder_of.astype(np.int64), seen, total, size, is_fused > 0, *located)
+    feeder_of, seen, total, size, fused, counted, *located = np.concatenate(parts, axis=1)
+    zones = _Zones(feeder_of.astype(np.int64), seen, total, size, fused > 0, counted > 0, *located)
     return zones, default_h, observed_h, observed_fec
 
 
@@ -139,6 +148,23 @@ def _by_class(
     trust = np.where(bottom > 0, faults / (faults + _FLEET_FAULTS), 0.0)
     blended = trust * ratio(top, bottom) + (1 - trust) * overall
     return np.array([on_grid(value, _FINE) for value in blended])[similar]
+
+
+def _block_strength(zones: _Zones, expected: Floats) -> float:
+    """How alike a feeder's blocks are: each zone against the level of its feeder's other zones."""
+    trust = 1 / (1 + expected / (_USUAL_STRENGTH * zones.parts))
+
+    def of_others(values: Floats) -> Floats:
+        total = np.bincount(zones.feeder, values * trust)[zones.feeder]
+        return total - values * trust + _USUAL_FEEDER_STRENGTH
+
+    return likeliest_strength(
+        zones.seen,
+        expected * of_others(zones.seen) / of_others(expected) * zones.is_counted,
+        usual=_USUAL_STRENGTH,
+        parts=zones.parts,
+        other_variance=1 / of_others(zones.seen),
+    )
 
 
 def _fuse_factor(zones: _Zones) -> float:
@@ -199,7 +225,9 @@ def _load_priors(
             totals[name][position] = loads[name] @ weights
         seen.append(loads["local_fic"][weights > 0] * feeder[FEEDER_HISTORY]["history_yr"][0])
         expected.append(np.full(len(seen[-1]), seen[-1].sum() / max(len(seen[-1]), 1)))
-    strength = likeliest_strength(np.concatenate(seen), np.concatenate(expected), usual=2.0)
+    strength = likeliest_strength(
+        np.concatenate(seen), np.concatenate(expected), usual=_USUAL_STRENGTH
+    )
     priors: dict[str, Floats | float] = {"load_strength": strength}
     for name, total in totals.items():
         overall = total.sum() / max(customers.sum(), 1)
