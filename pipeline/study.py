@@ -9,6 +9,7 @@ from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
 
 NETWORK_SUFFIXES = (".gdb", ".zip", ".gpkg", ".dss")
+_BDGD_SUFFIXES = (".gdb", ".gdb.zip", ".gpkg")
 _REMEDY = (
     "Give a study.toml, a folder of tables, a BDGD (.gdb, .gdb.zip, .gpkg) or an OpenDSS .dss "
     "file; `religa init DIR` starts a study."
@@ -59,4 +60,22 @@ def open_study(path: Path | str, overrides: Iterable[str] = ()) -> Study:
     if network_file and not network_file.exists():
         place = f"{file}, setting network"
         raise InputError(Problem(place, f"{network_file} does not exist", "Correct the path."))
-    return Study(path, folder, network_file, settings)
+    return Study(path, folder, network_file or _lone_bdgd(folder, settings), settings)
+
+
+def _lone_bdgd(folder: Path, settings: Settings) -> Path | None:
+    """The folder's BDGD, unless the study has branches of its own."""
+    found = [p for p in sorted(folder.iterdir()) if p.name.lower().endswith(_BDGD_SUFFIXES)]
+    if not found:
+        return None
+    from pipeline.sources.files import find_file, is_header_only, source_of
+    from pipeline.tables.network import BRANCHES
+
+    source, branches = source_of(BRANCHES, settings), find_file(folder, BRANCHES)
+    if source.file or source.is_database or (branches and not is_header_only(branches)):
+        return None
+    if len(found) > 1:
+        names = " and ".join(path.name for path in found)
+        remedy = "Say which is the network: set `network` in study.toml."
+        raise InputError(Problem(folder, f"it holds {names}", remedy))
+    return found[0]

@@ -1,7 +1,6 @@
 """Everything that study.toml and --set can say."""
 
 from datetime import date
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, NonNegativeInt, field_validator
 
@@ -14,7 +13,7 @@ from pipeline.settings.publish import PublishSettings
 from pipeline.settings.regulation import RegulationSettings
 from pipeline.settings.report import ReportSettings
 from pipeline.settings.section import Section
-from pipeline.settings.sources import FileSettings, SourceSettings
+from pipeline.settings.sources import FileSettings, SourceSettings, known_zone
 from pipeline.settings.uncertainty import UncertaintySettings
 from pipeline.settings.works import EconomicsSettings, WorksSettings
 
@@ -56,8 +55,4 @@ class Settings(Section):
     @field_validator("time_zone")
     @classmethod
     def _is_known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError("should be an IANA time zone, such as America/Manaus") from None
-        return name
+        return known_zone(name)

@@ -86,7 +86,7 @@ class SourceSettings(FileSettings):
     @field_validator("time_zone")
     @classmethod
     def _is_known_zone(cls, name: str | None) -> str | None:
-        return name and known_zone(name)
+        return name if name is None else known_zone(name)
 
     @model_validator(mode="before")
     @classmethod

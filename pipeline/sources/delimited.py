@@ -243,8 +243,8 @@ def _open_bytes(path: Path) -> Iterator[Any]:
                 archive = stack.enter_context(zipfile.ZipFile(path))
                 yield stack.enter_context(archive.open(_only_table(path, archive)))
             else:
-                is_packed = path.suffix.lower() == ".gz"
-                yield stack.enter_context(gzip.open(path) if is_packed else path.open("rb"))
+                file = stack.enter_context(path.open("rb"))
+                yield gzip.GzipFile(fileobj=file) if path.suffix.lower() == ".gz" else file
     except (
         zipfile.BadZipFile,
         gzip.BadGzipFile,

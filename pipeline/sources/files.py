@@ -44,10 +44,18 @@ def find_file(folder: Path, table: Table) -> Path | None:
     """The folder's file for this table, if it has one. Raises `InputError` if it has two."""
     names = table_names(table)
     paths = [path for path, stem in table_files(folder).items() if fold(stem) in names]
+    paths = [path for path in paths if not is_header_only(path)] or paths[:1]
     if len(paths) > 1:
         found = f"{' and '.join(path.name for path in paths)} both give the table {table.name}"
         raise InputError(Problem(folder, found, "Keep only one of them there."))
     return paths[0] if paths else None
+
+
+def is_header_only(path: Path) -> bool:
+    """As `religa init` leaves a table."""
+    if path.suffix.lower() != ".csv" or not path.is_file() or path.stat().st_size > 10_000:
+        return False
+    return len(path.read_bytes().strip().splitlines()) == 1
 
 
 def read_file(path: Path, table: Table, settings: Settings) -> pa.Table:

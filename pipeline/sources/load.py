@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
+from functools import cache
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from pipeline.fingerprints import code_fingerprint, file_fingerprint, value_fingerprint
+from configs import CONFIGS
+from pipeline.fingerprints import file_fingerprint, value_fingerprint
 from pipeline.problems import InputError
 from pipeline.run import Run
 from pipeline.sources.convert import Records, ahead
@@ -15,6 +18,7 @@ from pipeline.sources.feeder_names import FeederNames
 from pipeline.sources.files import convert_any, read_records
 from pipeline.sources.grid import Grid
 from pipeline.sources.keys import Locator, check_key
+from pipeline.sources.names import VOCABULARY
 from pipeline.sources.origins import Origin
 from pipeline.sources.references import check_branches, checked_columns
 from pipeline.sources.report import Remark, Report
@@ -24,6 +28,13 @@ from pipeline.tables.records import LIMITS, OUTAGES
 
 # These settle how a database is reached and how much is read, not what its rows mean.
 _OPERATIONAL = {"retries", "retry_wait_s", "timeout_s", "look_back_days", "is_incremental"}
+
+
+@cache
+def _reader_fingerprint() -> str:
+    """Of the readers alone: an upgrade of anything else is no reason to pull years of history."""
+    files = [*Path(__file__).parent.glob("*.py"), *(CONFIGS / name for name in VOCABULARY)]
+    return value_fingerprint([file_fingerprint(path) for path in sorted(files)])
 
 
 class _RefusedError(Exception):
@@ -56,7 +67,7 @@ class Loader:
         feeders = self.run.read(FEEDERS, ["feeder_id", "name", "conjunto_id"])
         self._feeders = FeederNames(feeders) if self.table == OUTAGES and len(feeders) else None
         self._conjunto_ids: list[str] = []
-        self._context: list[Any] = [code_fingerprint()]
+        self._context: list[Any] = [_reader_fingerprint(), repr(self.table.columns)]
         if self.table in (OUTAGES, LIMITS):
             columns = feeders["conjunto_id"], self.run.read(LOADS, ["conjunto_id"])["conjunto_id"]
             self._conjunto_ids = sorted({i for c in columns for i in c.unique().to_pylist() if i})

@@ -9,6 +9,7 @@ from configs import CONFIGS
 from pipeline.tables.declare import FLAG, Column, Table
 from pipeline.tables.records import TRAIL
 
+VOCABULARY = ("table_names.csv", "column_names.csv", "value_names.csv", "exclusion_phrases.csv")
 _LINKING_WORDS = {"de", "da", "do", "das", "dos", "of"}
 _ID_WORDS = ("id", "cod", "codigo", "num", "numero", "identificador")
 _COUNT_WORDS = ("n", "no", "num", "numero", "qtd", "qtde", "quantidade", "total")
@@ -36,7 +37,7 @@ def given_columns(table: Table) -> tuple[Column, ...]:
 
 def table_names(table: Table) -> set[str]:
     """The folded names that a table's file or sheet may have."""
-    rows = [row for row in _config("table_names") if row["table"] == table.name]
+    rows = [row for row in _config("table_names.csv") if row["table"] == table.name]
     return {fold(table.name), *(fold(name) for row in rows for name in row["names"].split("|"))}
 
 
@@ -44,7 +45,7 @@ def column_names(table: Table) -> dict[str, tuple[str, str]]:
     """For each folded heading, the column it stands for and what is assumed in taking it so."""
     declared = [column.name for column in given_columns(table)]
     names = {}
-    for row in _config("column_names"):
+    for row in _config("column_names.csv"):
         column = row["column"]
         if row["table"] in ("", table.name) and column in declared:
             for name in map(fold, row["names"].split("|")):
@@ -68,7 +69,7 @@ def value_names(column: Column) -> dict[str, str]:
     choices = ("true", "false") if column.dtype == FLAG else column.choices
     names = {
         fold(name): row["value"]
-        for row in _config("value_names")
+        for row in _config("value_names.csv")
         if row["column"] in ("", column.name) and row["value"] in choices
         for name in row["names"].split("|")
     }
@@ -80,7 +81,7 @@ def exclusion_code(text: str) -> int | None:
     words = fold(text)
     codes = [
         int(row["code"])
-        for row in _config("exclusion_phrases")
+        for row in _config("exclusion_phrases.csv")
         if any(fold(phrase) in words for phrase in row["phrases"].split("|"))
     ]
     return codes[0] if len(codes) == 1 else None
@@ -88,5 +89,5 @@ def exclusion_code(text: str) -> int | None:
 
 @cache
 def _config(name: str) -> list[dict[str, str]]:
-    with (CONFIGS / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+    with (CONFIGS / name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))

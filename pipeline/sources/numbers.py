@@ -57,11 +57,8 @@ def parse_number(text: str, unit: str, mark: str | None) -> float | None:
     if unit == "h" and (clock := _CLOCK.fullmatch(text)):
         hours, minutes, seconds = map(int, clock.groups("0"))
         return hours + minutes / 60 + seconds / 3600
-    if re.match(AMBIGUOUS, text):
-        marks = [mark] if mark else []
-    else:
-        marks = list(_OTHER)  # At most one of them gives a number, or both give the same.
-    for decimal in marks:
+    # Otherwise at most one mark gives a number, or both give the same.
+    for decimal in (mark or "") if re.match(AMBIGUOUS, text) else _OTHER:
         whole, point, fraction = text.partition(decimal)
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{_OTHER[decimal]} ']\d{{3}})+", whole):
             whole = re.sub(r"[., ']", "", whole)

@@ -9,7 +9,7 @@ from pathlib import Path
 from pipeline.problems import InputError, Problem
 from pipeline.settings.sources import SourceSettings
 from pipeline.sources import aneel
-from pipeline.sources.files import find_file, open_grid, source_of, table_files
+from pipeline.sources.files import find_file, is_header_only, open_grid, source_of, table_files
 from pipeline.sources.names import fold, given_columns, table_names
 from pipeline.sources.report import Remark, Report
 from pipeline.study import Study
@@ -70,7 +70,8 @@ def _origin(study: Study, table: Table, report: Report) -> Origin | None:
     patterns = [source.file] if isinstance(source.file, str) else source.file or []
     files = dict.fromkeys(path for each in patterns for path in _expand(study, table, each))
     for path, stem in table_files(study.folder).items() if study.folder else ():
-        if fold(stem) in table_names(table) and path.resolve() not in files:
+        is_left_out = fold(stem) in table_names(table) and path.resolve() not in files
+        if is_left_out and not is_header_only(path):
             message = f"{path.name} is not read, since sources.{table.name} gives that table"
             report.remark(Remark("file_not_read", message, "Remove it.", path.name, 1, "info"))
     return Origin(table, source, tuple(files))
@@ -145,13 +146,6 @@ def _among_other_files(
 
 def _has_rows(origin: Origin | None) -> bool:
     return origin is not None and not all(map(is_header_only, origin.files))
-
-
-def is_header_only(path: Path) -> bool:
-    """As `religa init` leaves a table."""
-    if path.suffix.lower() != ".csv" or path.stat().st_size > 10_000:
-        return False
-    return len(path.read_bytes().strip().splitlines()) == 1
 
 
 def _open_data_table(study: Study, path: Path) -> Table | None:

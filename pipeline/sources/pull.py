@@ -69,7 +69,7 @@ class Pull:
         self._forms: set[str | None] = set()
 
     def fetch(self, earlier: Bookmark | None) -> Report:
-        """`earlier` belongs to the rows that the lake holds. Raises `RunError` if all tries fail."""
+        """`earlier` belongs to the rows in the lake. Raises `RunError` if all tries fail."""
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(LostConnectionError),
             stop=tenacity.stop_after_attempt(self.source.retries + 1),

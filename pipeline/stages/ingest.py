@@ -18,6 +18,7 @@ _REFERENCES_STAMP = "ingest/references.json"
 # What changes how much of the input is used, or what it means, belongs in the summary.
 _HEADLINES = ("unknown_column", "assumed_meaning", "file_not_read", "implausible_length")
 _HEADLINES_SHOWN = 3
+_SHARES = ("feeders_matched", "conjuntos_matched")
 
 
 def execute(run: Run) -> None:
@@ -112,10 +113,11 @@ def _check_references(
 
 def _tell(run: Run, remarks: list[tuple[str | None, Remark]]) -> None:
     headlines = []
+    open_data = {name for name, remark in remarks if remark.code == "aneel_open_data"}
     for table_name, remark in remarks:
         finding = Finding(remark.severity, remark.code, table_name or "files", remark.remedy)
         run.flag(finding.rows(remark.text))
-        if remark.code == "feeders_matched":
+        if remark.code in _SHARES and (remark.severity == "warning" or table_name in open_data):
             run.notes.append(remark.text)
         elif remark.severity == "warning" and remark.code in _HEADLINES:
             headlines.append(f"Warning: {remark.text}")
