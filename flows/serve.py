@@ -88,7 +88,7 @@ def regional(
     substations: list[str] | None = None,
     conjuntos: list[str] | None = None,
     regions: list[str] | None = None,
-    until: Literal["indices", "uncertainty", "works"] | None = None,
+    until: Literal["indices", "compliance", "uncertainty", "works"] | None = None,
     overrides: list[str] | None = None,
 ) -> None:
     """A study of some feeders, written to OUT/studies/<name>. Overrides are `key=value`."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from pipeline.compliance.rule_sets import load_rule_sets
 from pipeline.problems import InputError, Problem
 from pipeline.study import Study
 from pipeline.tables.quality import DATA_QUALITY
@@ -16,6 +17,7 @@ _EXAMPLES = 10
 
 def check_study(study: Study, out: Path | None, *, say: Callable[[str], None]) -> None:
     """Say what was read and what a run would repair. Raises `InputError` for what would fail."""
+    load_rule_sets(study)
     with analyse(study, until="observe") as run:
         findings = pa.concat_tables([DATA_QUALITY.empty(), *run.findings])
     read = [f"{t.name} {count:,}" for t, count in run.row_counts.items() if t.role == "input"]

@@ -19,6 +19,10 @@ FORMAT_VERSION = 1
 _ROW_GROUP_ROWS = 65_536  # Small enough that a worker reads little beyond its own feeders.
 _PARTIAL = ".partial"
 _STAMP = "lake.json"
+_REPEATING = (
+    *("feeder_id", "conjunto_id", "scope_id", "category", "rate_group", "cause", "source_file"),
+    *("month", "period", "breached", "message", "remedy"),
+)
 
 
 class Lake:
@@ -77,7 +81,7 @@ class Lake:
         filesystem = None if self.is_local else self.fs
         return pq.read_table(
             self.path(table),
-            columns=columns,
+            columns=None if columns is None else list(columns),
             filters=filters,
             filesystem=filesystem,
             schema=table.schema,
@@ -131,6 +135,5 @@ class Lake:
 
 def parquet_options(table: Table) -> dict[str, Any]:
     """Dictionaries only where values repeat: building them for ids doubles the time to write."""
-    repeating = ("feeder_id", "conjunto_id", "category", "rate_group", "cause", "message", "remedy")
-    names = [c.name for c in table.columns if c.choices or c.name in repeating]
+    names = [c.name for c in table.columns if c.choices or c.name in _REPEATING]
     return {"use_dictionary": names, "write_statistics": names, "compression": "snappy"}

@@ -44,7 +44,11 @@ class Results:
         if not (path.exists() if is_history else self.has(table)):
             return table.empty().select(columns or table.schema.names)
         return pq.read_table(
-            path, columns=columns, filters=filters, schema=table.schema, partitioning=None
+            path,
+            columns=columns and list(columns),
+            filters=filters,
+            schema=table.schema,
+            partitioning=None,
         )
 
 

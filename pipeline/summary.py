@@ -22,14 +22,14 @@ def summarise(results: Results) -> str:
         lines += _totals(total)
     feeders = results.read(FEEDER_INDICES).to_pylist()
     served = [f for f in feeders if f["dec_h"] is not None and f["customers"]]
-    lines += _columns(
+    lines += columns(
         ("Worst feeders", "customers", "DEC h", "FEC"),
         [
             (f["feeder_id"], f"{f['customers']:,}", f"{f['dec_h']:.3f}", f"{f['fec']:.3f}")
             for f in sorted(served, key=lambda f: -f["dec_h"])[:_SHOWN]
         ],
     )
-    lines += _columns(
+    lines += columns(
         ("Worst blocks", "feeder", "km", "customer-hours a year"),
         [
             (b["block_id"], b["feeder_id"], f"{b['length_km']:.2f}", f"{b['customer_hours']:,.0f}")
@@ -64,7 +64,7 @@ def _totals(total: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> list[str]:
+def columns(header: tuple[str, ...], rows: list[tuple[str, ...]]) -> list[str]:
     if not rows:
         return []
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]

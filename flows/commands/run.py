@@ -16,7 +16,7 @@ def command(
     conjunto: options.Conjuntos = None,
     region: options.Regions = None,
     until: Annotated[
-        Literal["indices", "uncertainty", "works"] | None,
+        Literal["indices", "compliance", "uncertainty", "works"] | None,
         typer.Option(help="Stop after this stage, with no report."),
     ] = None,
     scheduler: options.Scheduler = None,

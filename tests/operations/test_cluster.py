@@ -80,7 +80,6 @@ def test_a_lake_on_s3_with_an_external_cluster_equals_a_local_run(
         key="test",
         secret="test",
         endpoint_url=s3["AWS_ENDPOINT_URL"],
-        client_kwargs={"region_name": "us-east-1"},
     )
     store.mkdir("bucket")
     religa("run", study, "--direct", "--out", tmp_path / "local")
