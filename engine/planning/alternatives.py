@@ -10,14 +10,15 @@ Kagan, Schmidt, Oliveira and Robba, figure 2.1: see docs/works.md.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from engine.arrays import Floats
+from engine.network.model import Kind
 from engine.planning.economics import Outlook
 from engine.planning.edits import Edited, ZoneRates
-from engine.planning.plans import AddTie, Insert, RetimeTie, apply_plan
-from engine.planning.practice import Places, Practice, is_fuse
+from engine.planning.plans import AddTie, Automate, Insert, Replace, RetimeTie, apply_plan
+from engine.planning.practice import Places, Practice
 from engine.planning.proposals import Menu, Sites, Work, propose
 from engine.planning.screening import Measure, Screen
 from engine.reliability.indices import CUSTOMERS, KW, Reliability, evaluate
@@ -121,7 +122,30 @@ class Tree:
     def _extend(self, start: Path, taste: Taste) -> Path:
         path = start
         while len(path) < taste.depth and (work := self._next(path, taste)):
-            path = self._keep((*path, work))
+            path = (*path, work)
+        if taste.prefers == "npv":
+            # Gains shift with the order, so a second pass still mends some.
+            path = self._best_value_first(start, path, taste)
+            path = self._best_value_first(start, path, taste)
+        for length in range(len(start), len(path)):
+            self._keep(path[: length + 1])
+        return path
+
+    def _best_value_first(self, start: Path, chain: Path, taste: Taste) -> Path:
+        """The same works by gain for the money, so that a budget cuts off the least rewarding."""
+        by_ratio = replace(taste, prefers="ratio")
+        scores = {
+            work: self._score(work, self._gain(chain[:length], work, taste.measure), by_ratio)
+            for length, work in enumerate(chain)
+            if length >= len(start)
+        }
+        path, left = start, sorted(scores, key=scores.__getitem__, reverse=True)
+        while left:
+            ready = (w for w in left if self._fits(path, w) and self._gain(path, w, taste.measure))
+            if (work := next(ready, None)) is None:
+                return chain
+            left.remove(work)
+            path = (*path, work)
         return path
 
     def _next(self, path: Path, taste: Taste) -> Work | None:
@@ -196,15 +220,23 @@ class Tree:
                 has_gone_on = True
 
     def _fits(self, path: Path, work: Work) -> bool:
+        """Whether practice allows a work that was not proposed on top of these."""
         edited, places = self._state(path).edited, self.places(path)
         match work.change:
-            case Insert(element, is_downstream):
-                return bool(places.is_free[int(is_downstream), edited.branch_index[element]])
+            case Insert(element, is_downstream, device):
+                at = edited.branch_index[element]
+                return bool(places.is_free[int(is_downstream), at] and places.takes(device)[at])
+            case Replace(element, device):
+                return bool(places.takes(device)[edited.branch_index[element]])
+            case Automate(element):
+                return bool(places.takes_remote[edited.branch_index[element]])
             case AddTie(from_index):
                 node = edited.node_index[from_index]
             case RetimeTie(tie):
                 node = edited.network.tie_from_index[tie]
-        return bool(places.is_unfused[node] and not is_fuse(edited.network.kind)[node])
+            case _:
+                return True
+        return bool(places.is_unfused[node] and edited.network.kind[node] < Kind.FUSE)
 
     def _proposals(self, path: Path, measure: Measure) -> list[tuple[Work, float]]:
         state, search = self._state(path), self._search

@@ -34,12 +34,13 @@ def is_below(parent_index: Indices, is_marked: Flags) -> Flags:
     return sum_above(parent_index, is_marked * 1.0) > is_marked
 
 
-def has_recloser_above(network: Network) -> Flags:
+def has_recloser_above(network: Network, *, with_breakers: bool = True) -> Flags:
     """Where a sectionalizer may stand: below a recloser, or a breaker that recloses."""
-    kind = network.kind
-    recloses = network.is_reclosing & ((kind == Kind.BREAKER.value) | (kind == Kind.RECLOSER.value))
-    recloses[0] &= counts_in_series(network)[0]
-    return is_below(network.parent_index, recloses)
+    recloses = network.kind == Kind.RECLOSER.value
+    if with_breakers:
+        recloses |= network.kind == Kind.BREAKER.value
+        recloses[0] = counts_in_series(network)[0]
+    return is_below(network.parent_index, recloses & network.is_reclosing)
 
 
 @njit(cache=True)

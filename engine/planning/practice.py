@@ -33,6 +33,7 @@ class Practice:
     """The limits, named as their settings."""
 
     max_protective_in_series: int
+    sectionalizer_behind_breaker: bool
     max_reclosers_in_series: int
     max_fuses_in_series: int
     max_fuse_customers: float
@@ -86,11 +87,12 @@ class Places:
         takes_fuse = has_place & is_lateral & is_last
         takes_fuse &= has_room(fuses, practice.max_fuses_in_series)
         takes_relay = has_place & self.is_unfused & ~is_below(parent, is_sectionalizer)
+        is_backed = has_recloser_above(network, with_breakers=practice.sectionalizer_behind_breaker)
         self._takes = {
             Kind.SWITCH: np.ones(len(kind), np.bool_),
             Kind.FUSE: takes_fuse,
             Kind.RECLOSING_FUSE: takes_fuse & (fuses | self.is_unfused),
-            Kind.SECTIONALIZER: takes_relay & is_last & has_recloser_above(network),
+            Kind.SECTIONALIZER: takes_relay & is_last & is_backed,
             Kind.RECLOSER: takes_relay & has_room(reclosers, practice.max_reclosers_in_series),
         }
 

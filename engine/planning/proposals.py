@@ -53,6 +53,7 @@ class Menu:
     automation: Offer | None
     reconductoring_km: Price | None
     reconductor_factor: float
+    min_reconductor_km: float
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def propose(
         yield Work(Automate(best, remote.device.switch_h), remote.price, remote.items), most
     if per_km := menu.reconductoring_km:
         gain = sites.by_block(screen.caused[at]) * (1 - menu.reconductor_factor)
-        gain *= is_bare & (sites.block_km > 0)
+        gain *= is_bare & (sites.block_km >= max(menu.min_reconductor_km, 1e-9))
         for head in {_best(gain)[0], _best(gain / np.maximum(sites.block_km, 1e-9))[0]}:
             rewired = Reconductor(head, sites.lines_of(head), menu.reconductor_factor)
             yield Work(rewired, per_km * float(sites.block_km[head])), float(gain[head])

@@ -36,6 +36,8 @@ class WorksSettings(Section):
     max_protective_in_series: NonNegativeInt = 7
     """No work may leave more protective devices on one path, breaker and fuses included; 0 for
     no limit."""
+    sectionalizer_behind_breaker: bool = False
+    """Whether a breaker that recloses will do as the recloser that a new sectionalizer needs."""
     max_reclosers_in_series: NonNegativeInt = 3
     """Nightly works: the most reclosers on one path, besides the feeder's breaker."""
     max_fuses_in_series: NonNegativeInt = 3
@@ -46,6 +48,8 @@ class WorksSettings(Section):
     """Nightly works: likewise for its mean demand."""
     min_spacing_km: NonNegativeFloat = 0.2
     """Nightly works: the least distance between devices that feed much the same load."""
+    min_reconductor_km: NonNegativeFloat = 0.5
+    """Nightly works: the shortest block worth sending a crew to reconductor."""
     max_tie_km: NonNegativeFloat = 1.0
     """Nightly works: the longest new tie, along its route."""
     route_factor: float = Field(1.3, ge=1)

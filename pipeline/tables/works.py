@@ -47,6 +47,7 @@ _DETAILS = (
     Column("node", TEXT, "The node, or pole, where it is done."),
     LONGITUDE,
     LATITUDE,
+    Column("customers_below", COUNT, "Customers that are fed through that place."),
     Column("length_km", NUMBER, "Line built or reconductored.", "km"),
     Column("other_feeder_id", TEXT, "For a tie: the feeder that has the other half of the work."),
     Column("other_node", TEXT, "For a new tie: its far end."),
@@ -222,6 +223,13 @@ SHARED_TIES = Table(
         Column("other_node", TEXT, "A new tie's far end."),
         Column("length_km", NUMBER, "A new tie's length.", "km"),
     ),
+)
+
+LOOPED_SPANS = Table(
+    "looped_spans",
+    "work",
+    "a span on a closed loop, where one device would isolate nothing",
+    (FEEDER_ID, Column("element_index", COUNT, "Position among the feeder's `network_branches`.")),
 )
 
 FEEDER_CANDIDATES = Table(

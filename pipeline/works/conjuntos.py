@@ -45,7 +45,8 @@ class Conjuntos:
         today[list(INDICES)] = today[list(INDICES)].div(customers, axis=0)
 
         gains = run.read(WORK_GAINS).to_pandas()
-        node = pd.Series(work_ids.index, work_ids)[work_ids.notna().to_numpy()][gains["work_id"]]
+        gains = gains.merge(work_ids.dropna().rename_axis("node").reset_index(), on="work_id")
+        node = gains["node"]
         column = today.index.get_indexer(gains["conjunto_id"].fillna(UNASSIGNED))
         falls = [
             sparse.csr_array(

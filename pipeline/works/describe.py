@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.network.model import KIND_NAMES
+from engine.network.blocks import sum_below
+from engine.network.model import KIND_NAMES, Network
 from engine.planning.edits import Device
 from engine.planning.plans import AddTie, Automate, Insert, Reconductor, Replace, RetimeTie
 from engine.planning.proposals import Work
@@ -16,16 +17,18 @@ from pipeline.works.words import spoken
 _HALF = "this feeder's half"
 
 
-def describe(feeder: Feeder, works: list[Work]) -> dict[str, Any]:
+def describe(feeder: Feeder, network: Network, works: list[Work]) -> dict[str, Any]:
     """The columns of FEEDER_WORKS that say what is done, and where."""
     branches = feeder[NETWORK_BRANCHES]
     names = ("branch_id", "kind", "node", "parent_index", "length_km")
     columns = {name: branches[name] for name in names}
     places, rows = zip(*(_row(feeder, columns, work) for work in works), strict=True)
-    at = np.array(places)
+    at, below = np.array(places), sum_below(network.parent_index, network.customers)
+    fed = [getattr(work.change, "element", place) for work, place in zip(works, at, strict=True)]
     return {
         **{name: [row.get(name) for row in rows] for name in {n: 0 for r in rows for n in r}},
         **{name: branches[name][at] for name in ("node", "longitude", "latitude")},
+        "customers_below": below[fed],
         "is_robust": [work.is_robust for work in works],
     }
 

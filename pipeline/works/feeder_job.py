@@ -22,6 +22,7 @@ from pipeline.tables.works import (
     FEEDER_BLOCK_COSTS,
     FEEDER_CANDIDATES,
     FEEDER_WORKS,
+    LOOPED_SPANS,
     SHARED_TIES,
     WORK_GAINS,
 )
@@ -53,6 +54,7 @@ class Parameters:
     actions: tuple[str, ...]
     out_of_stock: tuple[str, ...]
     reconductor_factor: float
+    min_reconductor_km: float
     robust_switches: int
     confidence: float
     has_candidates: bool
@@ -75,15 +77,16 @@ def feeder_works(feeder: Feeder, parameters: Parameters) -> Outputs:
 
 def _candidates(valuation: Valuation, has_table: bool) -> Flags:
     network, branches = valuation.network, valuation.feeder[NETWORK_BRANCHES]
+    is_candidate = np.zeros((2, len(branches)), np.bool_)
     if has_table:
         rows = valuation.feeder[FEEDER_CANDIDATES]
         position = {branch_id: index for index, branch_id in enumerate(branches["branch_id"])}
-        is_listed = np.zeros((2, len(branches)), np.bool_)
-        is_listed[rows.codes("end"), [position[name] for name in rows["branch_id"]]] = True
-        return is_listed
-    is_real = (network.length_km > 0) | (network.failure_rate_per_yr > 0)
-    is_span = (network.kind == Kind.LINE.value) & is_real & branches["node"].astype(bool)
-    return np.array([is_span, is_span])
+        is_candidate[rows.codes("end"), [position[name] for name in rows["branch_id"]]] = True
+    else:
+        is_real = (network.length_km > 0) | (network.failure_rate_per_yr > 0)
+        is_candidate[:] = (network.kind == Kind.LINE.value) & is_real
+    is_candidate[:, valuation.feeder[LOOPED_SPANS]["element_index"]] = False
+    return is_candidate
 
 
 def _menu(valuation: Valuation, parameters: Parameters) -> Menu:
@@ -101,6 +104,7 @@ def _menu(valuation: Valuation, parameters: Parameters) -> Menu:
         offer(Kind.SWITCH, True, ("automation",)) if "automate" in actions else None,
         parameters.catalogue.prices["reconductoring_km"] if "reconductor" in actions else None,
         parameters.reconductor_factor,
+        parameters.min_reconductor_km,
     )
 
 
@@ -142,7 +146,7 @@ def _works(valuation: Valuation, tree: Tree, parameters: Parameters) -> dict[Any
         "work_id": ids[1:],
         "requires": ids[parent],
         "conjunto_id": main_conjunto,
-        **describe(valuation.feeder, works),
+        **describe(valuation.feeder, valuation.network, works),
         **appraise(prices, benefit_brl, np.zeros(len(works)), outlook),
         "dec_reduction_h": hours / customers,
         "fec_reduction": interruptions / customers,

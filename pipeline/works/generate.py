@@ -10,6 +10,7 @@ from engine.planning.practice import Practice
 from pipeline.fan_out import fan_out
 from pipeline.jobs import FeederJob
 from pipeline.model import engine_rules
+from pipeline.quality import Finding
 from pipeline.run import Run
 from pipeline.settings.works import WorksSettings
 from pipeline.tables.network import CANDIDATES, NETWORK_BRANCHES
@@ -25,6 +26,7 @@ from pipeline.works.feeder_job import INPUTS, OUTPUTS, Parameters, feeder_works
 from pipeline.works.ties import shared_ties
 from pipeline.works.valuation import Assumptions, write_valuation_tables
 
+CANDIDATE_UNKNOWN = Finding("warning", "candidate_unknown", "candidates", "Correct or remove it.")
 _MEASURES = {"npv": COST, "dec": DEC, "fec": FEC, "ens": ENS}
 _SECONDS_PER_BRANCH = 1.5e-4
 
@@ -50,6 +52,7 @@ def generate_works(run: Run, catalogue: Catalogue) -> None:
         works.actions,
         tuple(sorted(item for item, count in works.stock.items() if count == 0)),
         works.reconductor_factor,
+        works.min_reconductor_km,
         min(works.robust_switches, works.max_per_feeder),
         settings.uncertainty.confidence,
         run.has(CANDIDATES),
@@ -84,5 +87,9 @@ def _feeder_candidates(run: Run) -> pa.Table:
         return FEEDER_CANDIDATES.empty()
     listed, branches = run.read(CANDIDATES), run.read(NETWORK_BRANCHES, ["feeder_id", "branch_id"])
     row = positions(listed["branch_id"], branches["branch_id"])
+    if len(lost := listed["branch_id"].filter(row < 0).unique()):
+        run.flag(
+            CANDIDATE_UNKNOWN.rows("No source reaches a closed branch of this id.", element_id=lost)
+        )
     found = branches.take(row[row >= 0]).append_column("end", listed["end"].filter(row >= 0))
     return found.sort_by([(name, "ascending") for name in found.column_names])

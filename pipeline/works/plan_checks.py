@@ -6,6 +6,7 @@ from engine.network.model import Kind, Network
 from engine.planning import plans
 from engine.planning.coordination import counts_in_series, has_recloser_above, in_series
 from engine.planning.edits import Edited
+from pipeline.settings.works import WorksSettings
 
 # A change, with the position of its row in the file.
 Entry = tuple[int, plans.Change]
@@ -38,12 +39,15 @@ def clashes(entries: list[Entry]) -> Iterator[Fault]:
 
 
 def miscoordinations(
-    original: Network, edited: Edited, entries: list[Entry], most_in_series: int
+    original: Network, edited: Edited, entries: list[Entry], works: WorksSettings
 ) -> Iterator[Fault]:
     """Only what the plan brings about: the network may already break these rules elsewhere."""
-    network = edited.network
-    is_orphan = (network.kind == Kind.SECTIONALIZER.value) & ~has_recloser_above(network)
-    was_orphan = (original.kind == Kind.SECTIONALIZER.value) & ~has_recloser_above(original)
+    network, most_in_series = edited.network, works.max_protective_in_series
+    is_orphan, was_orphan = (
+        (state.kind == Kind.SECTIONALIZER.value)
+        & ~has_recloser_above(state, with_breakers=works.sectionalizer_behind_breaker)
+        for state in (network, original)
+    )
     is_counted = counts_in_series(network)
     series = in_series(network.parent_index, is_counted)
     series_before = in_series(original.parent_index, counts_in_series(original))
@@ -57,8 +61,9 @@ def miscoordinations(
         element, is_new = change.element, isinstance(change, plans.Insert)
         at = next(inserted) if is_new else edited.branch_index[element]
         if is_orphan[at]:
-            found = "a sectionalizer needs a recloser, or a breaker that recloses, above it"
-            yield row, found, "Add one to the plan, or choose another kind."
+            found = "a sectionalizer needs a recloser above it"
+            remedy = "Add one to the plan or, if a breaker that recloses will do, set "
+            yield row, found, f"{remedy}works.sectionalizer_behind_breaker = true."
         elif not is_new and original.is_reclosing[element] and is_abandoned.any():
             found = "it leaves a sectionalizer with no recloser above it"
             yield row, found, "Replace or remove the sectionalizer in the same plan."

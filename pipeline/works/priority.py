@@ -20,6 +20,7 @@ TARGET_MISSED = Finding(
     "limits",
     "Raise works.budget_brl, works.stock, works.max_per_feeder or works.max_breach_probability.",
 )
+TIE_CAPACITY = Finding("info", "tie_capacity", "branches", "Check it with a load flow first.")
 _CURVE_POINTS = 200
 _NAMED = 3
 
@@ -37,6 +38,9 @@ def write_priorities(run: Run, catalogue: Catalogue) -> None:
     today = conjuntos.today["customers"] @ conjuntos.today[list(INDICES)] / customers
     ranked = _ranked(run, alternatives, conjuntos, choice, by_conjunto)
     run.write(tables.INVESTMENT_PRIORITY, ranked)
+    ties = ranked[ranked["is_selected"] & ranked["other_feeder_id"].notna()]
+    message = "This work's gain assumes that the other feeder can carry the load transferred."
+    run.flag(TIE_CAPACITY.rows(message, feeder_id=ties["feeder_id"], element_id=ties["branch_id"]))
     run.write(tables.BUDGET_CURVE, _curve(alternatives, today, customers))
 
     summary = _summary(run, ranked, choice, today, customers)
@@ -156,9 +160,11 @@ def _headlines(run: Run, summary: dict[str, Any], ranked: pd.DataFrame) -> list[
         why = "pays for itself" if summary["objective"] == "npv" else "helps"
         why += " within the budget and stock" * bool(is_limited)
         line = f"{scope}: {len(ranked):,} ranked; none selected, as none {why}{prices}."
+    shown = ranked[ranked["is_selected"]].nlargest(1, "customer_hours_saved")
+    label = "Largest gain" if len(shown) else "Best work"
     best = [
-        f"First work: {row.description}, on feeder {row.feeder_id}, for R$ {row.cost_brl:,.0f}."
-        for row in ranked.head(1).itertuples()
+        f"{label}: {row.description}, on feeder {row.feeder_id}, for R$ {row.cost_brl:,.0f}."
+        for row in (shown if len(shown) else ranked.head(1)).itertuples()
     ]
     return [line, *best]
 

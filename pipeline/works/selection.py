@@ -28,6 +28,7 @@ class Alternatives:
 
     @classmethod
     def of(cls, works: pd.DataFrame) -> "Alternatives":
+        works = _without_idle_ties(works)
         feeder, feeder_ids = pd.factorize(works["feeder_id"])
         works = works.set_axis(np.arange(len(works)) + feeder + 1)
         roots = works.index[~works["feeder_id"].duplicated()].to_numpy() - 1
@@ -55,6 +56,14 @@ class Alternatives:
         else:
             is_used = action.isin(["insert", "replace", "tie"]) & (kind == item)
         return is_used.to_numpy() * np.where(self.forest.is_shared, 0.5, 1.0)
+
+
+def _without_idle_ties(works: pd.DataFrame) -> pd.DataFrame:
+    """A feeder offers its half even where it gains nothing. Drop those that help neither side."""
+    is_half = works["other_feeder_id"].notna()
+    helps = works[["customer_hours_saved", "avoided_interruption_brl"]].max(axis=1) > 1e-6
+    helped = works["feeder_id"][is_half & helps]
+    return works[~is_half | works["feeder_id"].isin(helped) | works["other_feeder_id"].isin(helped)]
 
 
 @dataclass(frozen=True)

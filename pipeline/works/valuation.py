@@ -20,11 +20,13 @@ from pipeline.settings.works import EconomicsSettings
 from pipeline.tables.calibration import FEEDER_CALIBRATION
 from pipeline.tables.network import NETWORK_LOADS
 from pipeline.tables.uncertainty import COMPENSATION_TERMS, GROUP_EVIDENCE
+from pipeline.tables.works import LOOPED_SPANS
 from pipeline.uncertainty.compensation import feeder_payees, write_compensation_terms
 from pipeline.uncertainty.groups import feeder_groups, write_group_evidence
 from pipeline.works.interruption_cost import interruption_brl_per_h
+from pipeline.works.loops import looped_spans
 
-VALUATION_TABLES = (*MODEL_TABLES, GROUP_EVIDENCE, COMPENSATION_TERMS)
+VALUATION_TABLES = (*MODEL_TABLES, GROUP_EVIDENCE, COMPENSATION_TERMS, LOOPED_SPANS)
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,18 @@ class Assumptions:
     def zones(self) -> ZoneRates | None:
         return ZoneRates(*zone_table(self.rates)) if self.rates.by == "device" else None
 
+    def new_device(self, kind: int, manual_switch_h: float, *, is_remote: bool) -> Device:
+        """As a new row of `branches` that gave only its kind and `is_remote` would be."""
+        recloses = kind == Kind.BREAKER and self.breakers_reclose
+        return Device(
+            int(kind),
+            self.restoration.remote_switch_h if is_remote else manual_switch_h,
+            is_remote,
+            recloses or kind in (Kind.RECLOSER, Kind.RECLOSING_FUSE),
+            self.rates.device_per_yr,
+            self.restoration.repair_h,
+        )
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -59,6 +73,7 @@ class Outcome:
 def write_valuation_tables(run: Run) -> None:
     write_group_evidence(run)
     write_compensation_terms(run)
+    run.write(LOOPED_SPANS, looped_spans(run))
 
 
 class Valuation:
@@ -83,17 +98,7 @@ class Valuation:
         return at_nodes(self.feeder, self.brl_per_h)
 
     def new_device(self, kind: int, *, is_remote: bool) -> Device:
-        """As a new row of `branches` that gave only its kind and `is_remote` would be."""
-        assumptions = self._assumptions
-        recloses = kind == Kind.BREAKER and assumptions.breakers_reclose
-        return Device(
-            int(kind),
-            self.remote_switch_h if is_remote else self.manual_switch_h,
-            is_remote,
-            recloses or kind in (Kind.RECLOSER, Kind.RECLOSING_FUSE),
-            assumptions.rates.device_per_yr,
-            assumptions.restoration.repair_h,
-        )
+        return self._assumptions.new_device(kind, self.manual_switch_h, is_remote=is_remote)
 
     def outcome(self, edited: Edited, result: Reliability) -> Outcome:
         block = result.blocks.block_index[edited.node_index[self._node_index]]

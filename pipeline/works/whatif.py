@@ -115,8 +115,7 @@ def _read_plans(run: Run, file: UserFile, catalogue: Catalogue, cautions: list[s
         if not (faults := list(clashes(own))):
             edited = apply_plan(network, (change for _, change in own), assumptions.zones)
             plans[plan_id].feeders.append((valuation(feeder_id), edited))
-            most = settings.works.max_protective_in_series
-            faults = list(miscoordinations(network, edited, own, most))
+            faults = list(miscoordinations(network, edited, own, settings.works))
         for index, found, remedy in faults:
             file.refuse(index, None, found, remedy)
     file.raise_problems()

@@ -4,7 +4,7 @@ import math
 from itertools import groupby
 from typing import Any
 
-from pipeline.summary import _columns as columns
+from pipeline.summary import columns
 from pipeline.works.whatif import Answer
 
 _MOST_FEEDERS = 6

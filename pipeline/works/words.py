@@ -19,7 +19,7 @@ _ACTIONS = {
 
 ACTIONS = {fold(word): name for name, more in _ACTIONS.items() for word in (name, *more.split())}
 DEVICE_KINDS = value_names(replace(KIND, choices=KIND_NAMES[Kind.SWITCH :]))
-ENDS = value_names(CANDIDATES.column("end"))
+ENDS = value_names(CANDIDATES.column("end")) | {"up": "upstream", "down": "downstream"}
 
 
 def spoken(name: str) -> str:

@@ -14,6 +14,7 @@ from engine.planning.proposals import Sites
 from pipeline.settings import Settings
 from pipeline.sources.names import fold
 from pipeline.tables.network import NETWORK_TIES
+from pipeline.tables.works import LOOPED_SPANS
 from pipeline.works.catalogue import Catalogue, device_items
 from pipeline.works.elements import Elements, Place, Refusal
 from pipeline.works.ties import in_space_km
@@ -22,6 +23,10 @@ from pipeline.works.words import ACTIONS, DEVICE_KINDS, ENDS, spoken
 
 Row = Mapping[str, Any]
 EXTERNAL = "external"
+_NO_TEMPORARY_FAULTS = (
+    "The feeder has no temporary faults, so one protective device does as well as another. Give "
+    'temporary_rate_per_yr, or set rates.by = "device".'
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,11 @@ class Interpreter:
     settings: Settings
 
     def order(self, row: Row) -> Order:
-        action = _word(row, "action", ACTIONS)
+        action, kind = _word(row, "action", ACTIONS), fold(row["kind"] or "")
+        if kind == "tie" and action in ("insert", "tie"):
+            action, row = "tie", {**row, "kind": None}
+        elif kind.startswith("remote") and kind.removeprefix("remote") in DEVICE_KINDS:
+            row = {**row, "kind": kind.removeprefix("remote"), "is_remote": True}
         if action in ("replace", "automate", "remove") and (
             ties := self.elements.ties(row["branch_id"])
         ):
@@ -62,8 +71,8 @@ class Interpreter:
     ) -> tuple[str, plans.Change]:
         if place.index == 0:
             raise Refusal(column, "that is the source, not a branch", "Name the first span.")
-        if self.elements.cell(place, "node") is None:
-            found = "that span closes a loop, so one device on it isolates nothing"
+        if place.index in self.valuation(place.feeder_id).feeder[LOOPED_SPANS]["element_index"]:
+            found = "that span is on a closed loop, so one device on it isolates nothing"
             raise Refusal(column, found, "Choose another span.")
         is_downstream = _word(row, "end", ENDS, "upstream") == "downstream"
         return place.feeder_id, plans.Insert(place.index, is_downstream, device)
@@ -92,7 +101,9 @@ class Interpreter:
             return Order([(place.feeder_id, plans.Automate(element, switch_h))], {"automation": 1})
         device = self._new_device(row, place.feeder_id, was_remote=bool(network.is_remote[element]))
         device = _as_given(row, plans.successor(network, element, device))
-        return Order([(place.feeder_id, plans.Replace(element, device))], _items(device))
+        is_moot = self.settings.rates.by != "device" and not network.temporary_rate_per_yr.any()
+        cautions = [_NO_TEMPORARY_FAULTS] * (is_moot and kind != Kind.SWITCH)
+        return Order([(place.feeder_id, plans.Replace(element, device))], _items(device), cautions)
 
     def _change_tie(self, row: Row, action: str, ties: list[Place]) -> Order:
         if action == "remove":
@@ -139,6 +150,7 @@ class Interpreter:
             changes.append((end.feeder_id, plans.AddTie(end.index, to_index, device.switch_h)))
 
         cautions = [f"Feeder {e.feeder_id}'s gain is not counted." for e in ends if e not in live]
+        cautions.append("The tie is taken to carry any load: check it with a load flow.")
         length_km = _given(row, "length_km", self._route_km(ends))
         if np.isnan(length_km):
             length_km = 0.0
