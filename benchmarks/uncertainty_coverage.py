@@ -42,6 +42,10 @@ def measure(spec: Spec, fitted_years: int, folder: Path, *overrides: str) -> dic
     spec = replace(spec, last_day=date(last_year, 12, 31))
     first_unseen = FIRST_YEAR + fitted_years
     write_utility(spec, folder)
+    limits = pd.read_csv(folder / "limits.csv", dtype={"conjunto_id": str})
+    figures = ["dec_limit_h", "fec_limit"]  # The same every year, so that all years are alike.
+    limits[figures] = limits.groupby("conjunto_id")[figures].transform("last")
+    limits.to_csv(folder / "limits.csv", index=False)
     dates = f"history.last_day={first_unseen - 1}-12-31", f"run_date={last_year + 1}-01-15"
     with analyse(open_study(folder, (*dates, *overrides)), until="uncertainty") as run:
         years = _later_years(run, range(first_unseen, last_year + 1))

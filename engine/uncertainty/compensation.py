@@ -1,29 +1,39 @@
 """The compensation that customers can expect under monthly limits on DIC, FIC and DMIC.
 
-A month's interruptions are negative binomial in number. Each is short, ended by switching after a
-fixed time, or long, with a gamma-distributed length. The amount paid is then a short sum of
-incomplete gamma functions, smooth in each load's FIC and DIC.
+A month's interruptions are negative binomial in number. Each is instant (remote switching),
+short (manual switching, after a fixed time) or long, with a gamma-distributed length. The amount
+paid is then a short sum of incomplete gamma functions, smooth in each load's figures.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numba import njit
 
 from engine.arrays import Floats, Indices
+from engine.reliability.indices import Reliability, evaluate
+from engine.reliability.rules import Rules
 
 _NEGLIGIBLE = 1e-7
 _MOST_PER_MONTH = 1000
+_HIGHEST_MEAN = 250  # Interruptions in a month; by then the cap is paid.
 _TINY = 1e-300
+_NUDGE_H = 1e-5
+
+
+def waiting_per_yr(result: Reliability, rules: Rules) -> Floats:
+    """Each block's interruptions that last until the repair: DIC's slope in the repair time."""
+    slower = evaluate(replace(result.network, repair_h=result.network.repair_h + _NUDGE_H), rules)
+    return np.clip((slower.dic_h - result.dic_h) / _NUDGE_H, 0.0, result.fic)
 
 
 @dataclass(frozen=True)
 class Payees:
     """m sets of customers, each on one load and under one set of limits; arrays are (m,).
 
-    The attributes are the columns of the table `compensation_terms`. The methods take the FIC and
-    DIC that the primary network causes at each of the feeder's loads.
+    The attributes are the columns of the table `compensation_terms`. Its method takes what the
+    primary network causes at each of the feeder's loads: FIC, DIC and `waiting_per_yr`.
     """
 
     load_index: Indices
@@ -42,15 +52,20 @@ class Payees:
     repair_cv: Floats
     dispersion: Floats
 
-    def expected_brl(self, fic: Floats, dic_h: Floats) -> Floats:
+    def expected_brl(self, fic: Floats, dic_h: Floats, waiting: Floats | None = None) -> Floats:
         """What each set is expected to be owed in a year, (m,)."""
         own = fic[self.load_index] * self.counted_fic_share
         own_h = dic_h[self.load_index] * self.counted_dic_share
-        # The mean length tells how many of the load's interruptions wait for the repair.
-        mean_h = own_h / np.maximum(own, _TINY)
-        repaired_h = np.maximum(self.repaired_h, mean_h)
-        short_h = np.minimum(np.minimum(self.switched_h, self.repaired_h / 2), mean_h)
-        repaired = own * (mean_h - short_h) / np.maximum(repaired_h - short_h, _TINY)
+        if waiting is None:
+            repaired = np.minimum(own_h / self.repaired_h, own)
+        else:
+            repaired = waiting[self.load_index] * self.counted_fic_share
+        # Hours beyond usual repairs go to manual switching, and what that cannot hold to repairs.
+        left_h = np.maximum(own_h - repaired * self.repaired_h, 0.0)
+        switched = np.minimum(left_h / np.maximum(self.switched_h, 1e-9), own - repaired)
+        has_repairs = repaired > 1e-6 * own
+        short_h = np.where(has_repairs, self.switched_h, own_h / np.maximum(switched, _TINY))
+        repaired_h = (own_h - switched * short_h).clip(0) / np.where(has_repairs, repaired, np.inf)
 
         long = repaired + self.other_fic
         long_h = repaired * repaired_h + self.other_dic_h
@@ -58,69 +73,73 @@ class Payees:
         cv_squared = squares_h2 * long / np.maximum(long_h**2, _TINY) - 1
         shape = 1 / np.maximum(cv_squared, 0.01)
         scale_h = np.maximum(long_h / np.maximum(long, _TINY), 1e-9) / shape
-        count = own + self.other_fic
+        counts = np.column_stack((own - repaired - switched, switched, long)) / 12
         paid_h = _expected_paid_h(
-            count / 12,
+            counts / np.maximum(counts.sum(axis=1, keepdims=True) / _HIGHEST_MEAN, 1.0),
             self.dispersion,
-            np.minimum(long / np.maximum(count, _TINY), 1.0),
             np.column_stack((short_h, shape, scale_h)),
             np.column_stack((self.dic_limit_h, self.fic_limit, self.dmic_limit_h, self.cap_h)),
         )
         return 12 * self.brl_per_h * paid_h
 
-    def slopes(self, fic: Floats, dic_h: Floats) -> tuple[Floats, Floats]:
-        """By load, R$ a year for one more interruption in the same hours, and for one more hour."""
-        today = self.expected_brl(fic, dic_h)
-
-        def slope(changed_brl: Floats, step: Floats) -> Floats:
-            return np.bincount(self.load_index, changed_brl - today, len(fic)) / step
-
-        more, longer_h = 0.01 * fic + 1e-6, 0.01 * dic_h + 1e-6
-        return (
-            slope(self.expected_brl(fic + more, dic_h), more),
-            slope(self.expected_brl(fic, dic_h + longer_h), longer_h),
-        )
-
 
 @njit(cache=True)
-def _expected_paid_h(
-    count: Floats, dispersion: Floats, long_share: Floats, lengths: Floats, limits: Floats
-) -> Floats:
-    """Sum over a month's number of interruptions, and over how many of them are long."""
-    paid_h = np.zeros(len(count))
-    for row in range(len(count)):
-        if count[row] <= 0:
-            continue
-        size = 1 / max(dispersion[row], 1e-6)
-        odds = count[row] / (size + count[row])
-        log_probability = size * math.log1p(-odds)
-        share = min(max(long_share[row], 1e-12), 1 - 1e-12)
+def _expected_paid_h(counts: Floats, dispersion: Floats, lengths: Floats, limits: Floats) -> Floats:
+    """Sum over a month's timed interruptions, how many of them are long, and its instant ones."""
+    paid_h = np.zeros(len(counts))
+    for row in range(len(counts)):
+        timed, size = counts[row, 1] + counts[row, 2], 1 / max(dispersion[row], 1e-6)
+        odds = timed / (size + timed)
+        instant_odds = counts[row, 0] / (size + timed + counts[row, 0])
+        share = min(max(counts[row, 2] / max(timed, _TINY), 1e-12), 1 - 1e-12)
         log_short, log_ratio = math.log1p(-share), math.log(share / (1 - share))
-        for n in range(1, _MOST_PER_MONTH):
-            log_probability += math.log(odds * (size + n - 1) / n)
-            if n > count[row] + 1 and log_probability < math.log(_NEGLIGIBLE):
-                break
+        log_probability = size * math.log1p(-odds)
+        for n in range(_MOST_PER_MONTH):
             log_weight = log_probability + n * log_short
             for long in range(n + 1):
-                if n == 1 or log_weight > math.log(_NEGLIGIBLE):
-                    paid_h[row] += math.exp(log_weight) * _month_h(
-                        n, long, lengths[row], limits[row]
+                weight = math.exp(log_weight)
+                if weight > _NEGLIGIBLE:
+                    paid_h[row] += _with_instants(
+                        weight, n, long, size + n, instant_odds, lengths[row], limits[row]
                     )
-                if long < n:
-                    log_weight += log_ratio + math.log((n - long) / (long + 1))
+                log_weight += log_ratio + math.log(max(n - long, 1) / (long + 1))
+            log_probability += math.log(max(odds, _TINY) * (size + n) / (n + 1))
+            if n > timed and log_probability < math.log(_NEGLIGIBLE):
+                break
     return paid_h
 
 
 @njit(cache=True)
-def _month_h(n: int, long: int, lengths: Floats, limits: Floats) -> float:
-    """Expected hours paid for n interruptions, `long` of them long: the largest breach, whole."""
+def _with_instants(
+    weight: float, n: int, long: int, size: float, odds: float, lengths: Floats, limits: Floats
+) -> float:
+    """Weight times the hours paid, over the instant interruptions that may join these n."""
+    paid_h, within_fic = 0.0, 0.0
+    weight *= math.exp(size * math.log1p(-odds))
+    for instants in range(_MOST_PER_MONTH):
+        if n + instants <= limits[1]:
+            within_fic += weight
+        elif weight > _NEGLIGIBLE:
+            paid_h += weight * _month_h(n + instants, n - long, long, lengths, limits)
+        step = odds * (size + instants) / (instants + 1)
+        weight *= step
+        if step < 1 and weight <= _NEGLIGIBLE:
+            break
+    if within_fic > 0:
+        paid_h += within_fic * _month_h(n, n - long, long, lengths, limits)
+    return paid_h
+
+
+@njit(cache=True)
+def _month_h(n: int, short: int, long: int, lengths: Floats, limits: Floats) -> float:
+    """Expected hours paid for n interruptions, instant ones included: the largest breach, whole."""
     short_h, shape, scale_h = lengths[0], lengths[1], lengths[2]
     dic_h, fic, dmic_h, cap_h = limits[0], limits[1], limits[2], limits[3]
-    fixed_h = (n - long) * short_h
+    fixed_h = short * short_h
     # A breach of FIC is worth more than the DIC limit, so only a larger DIC can replace it.
     for_fic_h = n / max(fic, 1e-9) * dic_h if n > fic else 0.0
     if long == 0:
-        longest_h = short_h if short_h > dmic_h else 0.0
+        longest_h = short_h if short > 0 and short_h > dmic_h else 0.0
         return min(max(fixed_h if fixed_h > dic_h else longest_h, for_fic_h), cap_h)
 
     least_h = min(max(for_fic_h, dic_h), cap_h)

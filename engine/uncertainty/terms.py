@@ -40,12 +40,13 @@ class Terms:
 
     def group_cumulants(self, evidence: Evidence) -> Cumulants:
         """The exact cumulants of each group's term, (..., G)."""
-        error, a = evidence.repair, self.repair
-        a2 = a * a
-        per_fault = Cumulants(
-            self.mean, a2 * error.variance, a2 * a * error.third, a2 * a2 * error.fourth
-        )
-        return per_fault.times(evidence.rate)
+        return self.at_known_rate(evidence.repair).times(evidence.rate)
+
+    def at_known_rate(self, repair_factor: Cumulants) -> Cumulants:
+        """Those of each term if only the repair time were unsure."""
+        a, a2 = self.repair, self.repair * self.repair
+        _, variance, third, fourth = repair_factor.orders
+        return Cumulants(self.mean, a2 * variance, a2 * a * third, a2 * a2 * fourth)
 
     def cumulants(self, evidence: Evidence) -> Cumulants:
         """Those of the index, (...): groups are independent, so their cumulants add."""

@@ -17,7 +17,7 @@ from engine.uncertainty.terms import Terms
 
 
 class Chance(NamedTuple):
-    """The cumulants of a year's total at known rates: Σ λ·E[effectᵏ] for k = 2, 3 and 4."""
+    """What chance adds to the cumulants of a year's total: Σ λ·E[effectᵏ] for k = 2, 3 and 4."""
 
     second: Floats
     third: Floats
@@ -49,14 +49,12 @@ class Effects:
         return Terms(self._yearly(mean, groups), self._yearly(self.repair, groups))
 
     def chance(self, evidence: Evidence) -> Chance:
-        """By group, (Q, G). The second cumulant is exact; the others take R·D for a gamma."""
-        cv2 = evidence.repair_cv[self.group_index] ** 2
-        varying = self.drawn + self.repair
-        unsure = self.repair**2 * evidence.repair.variance[self.group_index]
-        mean, variance = self.fixed + varying, varying**2 * cv2 + unsure * (1 + cv2)
-        scale = variance / np.where(varying > 0, varying, 1.0)
-        third = 2 * variance * scale
-        fourth = 3 * third * scale + 3 * variance**2
+        """By group, (Q, G)."""
+        error, a = evidence.repair[self.group_index], self.repair
+        length = Cumulants.of_gamma_factor(evidence.repair_cv[self.group_index] ** 2)
+        varying = Terms(self.drawn + a, a).at_known_rate(error).times(length)
+        mean, variance, third = self.fixed + varying.mean, varying.variance, varying.third
+        fourth = varying.fourth + 3 * variance**2
         square = mean * mean
         moments = (
             square + variance,
@@ -74,16 +72,24 @@ class Effects:
 def period_cumulants(
     terms: Terms, chance: Chance, evidence: Evidence, years: Floats | float = 1.0
 ) -> Cumulants:
-    """Each group's total over a period: chance on top of the unsure rate (total cumulance)."""
+    """Each group's total over a period, by the law of total cumulance.
+
+    The mean and variance are exact. So are the other two if the repair time is known; else they
+    take every fault of a group to depend on it alike.
+    """
     expected = terms * years
     unsure, m, v = expected.group_cumulants(evidence), expected.mean, evidence.rate.variance
     second, third, fourth = (years * order for order in chance)
-    with_rate = 2 * v * (m * m * v + expected.repair**2 * evidence.repair.variance * (1 + v))
+    # The relative variance that the repair time gives the mean. Chance's k-th cumulant moves
+    # with the rate, and with the k-th power of the repair time.
+    w = (1 + v) * evidence.repair.variance * (expected.repair / np.where(m > 0, m, 1.0)) ** 2
+    together = 6 * m * m * second * (2 * v * v + 10 * v * w + 2 * w * w)
+    together += 3 * second**2 * (v + 4 * w) + 4 * m * third * (v + 3 * w)
     return Cumulants(
         m,
         unsure.variance + second,
-        unsure.third + 3 * m * v * second + third,
-        unsure.fourth + 6 * with_rate * second + v * (3 * second**2 + 4 * m * third) + fourth,
+        unsure.third + 3 * m * second * (v + 2 * w) + third,
+        unsure.fourth + together + fourth,
     )
 
 

@@ -7,21 +7,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from engine.uncertainty.compensation import Payees
+from engine.reliability.indices import evaluate
+from engine.reliability.rules import Rules
+from engine.uncertainty.compensation import Payees, waiting_per_yr
 from pipeline.compliance.limits import load_limits
 from pipeline.compliance.rule_sets import rule_set_for
 from pipeline.fan_out import fan_out
 from pipeline.feeder_rows import Feeder, feeder_ranges
 from pipeline.jobs import FeederJob, Outputs
+from pipeline.model import MODEL_TABLES, calibrated_network, engine_rules
 from pipeline.quality import Finding
 from pipeline.run import Run
+from pipeline.settings.network import RestorationSettings
 from pipeline.tables.calibration import BRANCH_RATES, FEEDER_CALIBRATION, LOAD_SHARES
 from pipeline.tables.compliance import COMPENSATION_TOTALS, LOAD_BILLING
-from pipeline.tables.indices import LOAD_INDICES
+from pipeline.tables.network import NETWORK_LOADS
 from pipeline.tables.uncertainty import COMPENSATION_TERMS, GROUP_EVIDENCE, TYPICAL_COMPENSATION
 from pipeline.uncertainty.counted import counted_shares, outlook_year
 from pipeline.uncertainty.groups import write_group_evidence
-from pipeline.uncertainty.weather import Climate, observe_climate
+from pipeline.uncertainty.weather import Climate, calm_repair_cv, observe_climate
 
 _PLANNED_CV = 0.5  # Planned work keeps near its announced window.
 UNPRICED = Finding(
@@ -74,8 +78,9 @@ def typical_compensation(run: Run, climate: Climate) -> pd.DataFrame:
     """The rows of TYPICAL_COMPENSATION."""
     write_compensation_terms(run, climate)
     if run.has(COMPENSATION_TERMS):
-        tables = (COMPENSATION_TERMS, LOAD_INDICES), (TYPICAL_COMPENSATION,)
-        fan_out(run, FeederJob("expected_compensation", *tables, _price_feeder, None, 3e-6))
+        tables = (*MODEL_TABLES, COMPENSATION_TERMS), (TYPICAL_COMPENSATION,)
+        parameters = engine_rules(run.settings), run.settings.restoration
+        fan_out(run, FeederJob("expected_compensation", *tables, _price_feeder, parameters, 4e-6))
     return run.read(TYPICAL_COMPENSATION).to_pandas()
 
 
@@ -98,10 +103,13 @@ def year_compensation(
     )
 
 
-def _price_feeder(feeder: Feeder, _: None) -> Outputs:
-    loads, conjunto = feeder[LOAD_INDICES], feeder[COMPENSATION_TERMS]["conjunto_id"]
-    fic, dic_h = (np.maximum(loads[name] - loads[f"local_{name}"], 0) for name in ("fic", "dic_h"))
-    brl = feeder_payees(feeder).expected_brl(fic, dic_h)
+def _price_feeder(feeder: Feeder, parameters: tuple[Rules, RestorationSettings]) -> Outputs:
+    rules, restoration = parameters
+    result = evaluate(calibrated_network(feeder, restoration), rules)
+    block = result.blocks.block_index[feeder[NETWORK_LOADS]["node_index"]]
+    figures = result.fic, result.dic_h, waiting_per_yr(result, rules)
+    brl = feeder_payees(feeder).expected_brl(*(by_block[block] for by_block in figures))
+    conjunto = feeder[COMPENSATION_TERMS]["conjunto_id"]
     names, index = np.unique(conjunto, return_inverse=True)
     totals = {"typical_year_compensation_brl": np.bincount(index, brl, len(names)) * 1.0}
     return {TYPICAL_COMPENSATION: {"conjunto_id": names, **totals}}
@@ -146,6 +154,9 @@ def _feeder_figures(run: Run) -> pd.DataFrame:
 
     write_group_evidence(run)
     groups = run.read(GROUP_EVIDENCE, ["feeder_id", "repair_cv"]).to_pandas()
+    repair_cv = groups.groupby("feeder_id")["repair_cv"].median()
+    if (calm_cv := calm_repair_cv(run)) is not None:  # Storms' long repairs are not paid monthly.
+        repair_cv[fitted["method"].reindex(repair_cv.index) != "none"] = calm_cv
     counted = counted_shares(run)
     calm = (counted["dec_h"] / counted["fec"].where(counted["fec"] > 0)).fillna(1.0)
     return pd.DataFrame(
@@ -154,6 +165,6 @@ def _feeder_figures(run: Run) -> pd.DataFrame:
             "counted_dic_share": counted["dec_h"],
             "switched_h": switched_h * calm,
             "repaired_h": repaired_h * calm,
-            "repair_cv": groups.groupby("feeder_id")["repair_cv"].median(),
+            "repair_cv": repair_cv,
         }
     )

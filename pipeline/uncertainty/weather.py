@@ -10,7 +10,7 @@ from engine.uncertainty import weather
 from engine.uncertainty.weather import LEAST_MONTHS, Weather
 from pipeline.run import Run
 from pipeline.sql import connect
-from pipeline.tables.history import FEEDER_HISTORY, OBSERVED_INDICES
+from pipeline.tables.history import FAULTS, FEEDER_HISTORY, OBSERVED_INDICES
 from pipeline.tables.network import NETWORK_FEEDERS
 
 _TOTALS = {"fec": "customer_interruptions", "dec_h": "customer_hours"}
@@ -37,6 +37,17 @@ _MONTHS = f"""
     )
     GROUP BY ALL
 """
+_CALM_LENGTHS = """
+    WITH stormy AS (SELECT DISTINCT feeder_id, month FROM observed_indices WHERE is_storm),
+    timed AS (
+        SELECT feeder_id, strftime(start, '%Y-%m') AS month, duration_h
+        FROM faults WHERE duration_h > 0
+    )
+    SELECT count(*) - 1 AS freedom, var_samp(duration_h) / avg(duration_h) ** 2 AS variance
+    FROM timed ANTI JOIN stormy USING (feeder_id, month)
+    GROUP BY feeder_id HAVING count(*) > 1 ORDER BY feeder_id
+"""
+_LEAST_TIMED_FAULTS = 30
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,17 @@ def observe_climate(run: Run) -> Climate:
         outside_variance={q: outside_variance(series[f"outside_{q}"]) for q in given},
         dispersion=weather.month_dispersion(series["counted_events"]),
     )
+
+
+def calm_repair_cv(run: Run) -> float | None:
+    """The spread of faults' lengths in months with no excluded day, if enough are recorded."""
+    if not (run.has(FAULTS) and run.has(OBSERVED_INDICES)):
+        return None
+    with connect(run, OBSERVED_INDICES, FAULTS) as database:
+        freedom, variance = database.execute(_CALM_LENGTHS).fetchnumpy().values()
+    if freedom.sum() < _LEAST_TIMED_FAULTS:
+        return None
+    return round(20 * float(np.sqrt(np.average(variance, weights=freedom)))) / 20
 
 
 def _rounded(variance: float) -> float:

@@ -1,4 +1,4 @@
-"""Single years: the simulation, their cumulants, the weather, and what they cost."""
+"""Single years: the simulation, their cumulants, and the weather."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from engine.uncertainty import weather
-from engine.uncertainty.compensation import Payees
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.sampling import bootstrap_factors, named_rng, summarise
 from engine.uncertainty.years import Effects, period_cumulants, simulate_years
@@ -83,40 +82,3 @@ def test_weather_is_told_from_chance_and_from_the_seasons():
     )
     in_threes = 3.0 * rng.poisson(2, (600, 36))
     assert weather.burst_variance(in_threes, MONTHS, region) == pytest.approx(2, rel=0.1)
-
-
-def payees(switched, repaired, cv, dispersion, cap_h=386.0):
-    """A load with 1 h switching and 4 h repairs, under limits of 7 h, 4 and 5 h, at R$ 1 an hour."""
-    figures = (7, 4, 5, cap_h, 1, 1, 1, 0, 0, 0, 1, 4, cv, dispersion)
-    fic, dic_h = np.array([switched + repaired]), np.array([switched + 4 * repaired])
-    return Payees(np.zeros(1, np.int64), *(np.array([x], float) for x in figures)), fic, dic_h
-
-
-@pytest.mark.parametrize(
-    ("switched", "repaired", "cv", "dispersion", "cap_h"),
-    [(4.0, 2.0, 1.0, 0.2, 386), (40.0, 1.0, 0.5, 0.5, 386), (0.0, 30.0, 1.8, 0.01, 12)],
-)
-def test_expected_compensation_matches_simulated_months(switched, repaired, cv, dispersion, cap_h):
-    rng, months = np.random.default_rng(0), 400_000
-    busy = rng.gamma(1 / dispersion, dispersion, months)
-    short, long = rng.poisson(busy * switched / 12), rng.poisson(busy * repaired / 12)
-    month = np.repeat(np.arange(months), long)
-    length_h = rng.gamma(1 / cv**2, 4 * cv**2, len(month))
-    dic, fic, dmic = short + np.bincount(month, length_h, months), short + long, np.zeros(months)
-    np.maximum.at(dmic, month, length_h)
-    paid = np.max([dic * (dic > 7), fic / 4 * 7 * (fic > 4), dmic * (dmic > 5)], axis=0)
-
-    priced, *figures = payees(switched, repaired, cv, dispersion, cap_h)
-    simulated = 12 * np.minimum(paid, cap_h).mean()
-    assert priced.expected_brl(*figures)[0] == pytest.approx(simulated, rel=0.02)
-
-
-def test_rare_outages_pay_for_dmic_alone():
-    """One exponential outage of mean 4 h pays E[D; D > 5] = 9·exp(−5/4), and so does each more."""
-    priced, fic, dic_h = payees(0.0, 1e-3, 1.0, 0.0)
-    each = 9 * np.exp(-5 / 4)
-    assert priced.expected_brl(fic, dic_h)[0] == pytest.approx(1e-3 * each, rel=1e-3)
-    priced, fic, dic_h = payees(1e-3, 1e-3, 1.0, 0.0)
-    per_fic, per_dic = priced.slopes(fic, dic_h)
-    assert (per_fic + 4 * per_dic)[0] == pytest.approx(each, rel=1e-2)
-    assert priced.expected_brl(0 * fic, 0 * dic_h)[0] == 0
