@@ -23,7 +23,9 @@ from pipeline.tables import placement as tables
 from pipeline.tables.declare import Table
 from pipeline.tables.network import NETWORK_LOADS
 from pipeline.tables.uncertainty import GROUP_EVIDENCE
+from pipeline.tables.works import LOOPED_SPANS
 from pipeline.uncertainty.groups import write_group_evidence
+from pipeline.works.loops import looped_spans
 
 Rows = list[dict[str, Any]]
 
@@ -50,7 +52,8 @@ class Answer:
 
 def place(run: Run, question: Question) -> Answer:
     """The run must have reached `indices`. Feeders that failed are left out."""
-    inputs: tuple[Table, ...] = MODEL_TABLES
+    run.write(LOOPED_SPANS, looped_spans(run))
+    inputs: tuple[Table, ...] = (*MODEL_TABLES, LOOPED_SPANS)
     if question.objective == "risk":
         write_group_evidence(run)
         inputs += (GROUP_EVIDENCE,)
@@ -128,12 +131,8 @@ class _Search:
         if self.is_swarm:
             self._fly(record)
             return record.curve(self.no_bounds)
-        curve = place_on_fleet(
-            self.fleet,
-            self.count,
-            effort=Effort(max_steps=self.run.settings.placement.max_steps),
-            on_progress=lambda done: self.run.on_progress("place", done, len(self.feeders)),
-        )
+        effort = Effort(max_steps=self.run.settings.placement.max_steps)
+        curve = place_on_fleet(self.fleet, self.count, effort=effort)
         if curve.is_optimal[-1]:
             return curve
         record.score(curve.plans)

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Floats
-from engine.network.model import KIND_NAMES, Kind, Network
+from engine.network.model import KIND_NAMES
 from engine.planning.edits import Device
 from engine.planning.placement.task import Sites, Task, sensible_sites
 from pipeline.default_rates import fill_empty
 from pipeline.feeder_rows import Feeder
 from pipeline.model import at_nodes, calibrated_network, engine_rules
-from pipeline.problems import InputError, Problem
 from pipeline.run import Run
 from pipeline.settings import Settings
 from pipeline.tables.calibration import FEEDER_CALIBRATION, LOAD_SHARES
-from pipeline.tables.network import BRANCHES, CANDIDATES, NETWORK_BRANCHES, NETWORK_LOADS
+from pipeline.tables.network import CANDIDATES, NETWORK_BRANCHES, NETWORK_LOADS
+from pipeline.tables.works import LOOPED_SPANS
 from pipeline.works.interruption_cost import interruption_brl_per_h
 from pipeline.works.valuation import Assumptions
 
@@ -61,44 +61,36 @@ def has_demand(feeders: list[Feeder]) -> bool:
 
 
 def make_tasks(run: Run, feeders: list[Feeder], question: Question) -> list[Task]:
+    """The feeders must hold MODEL_TABLES and LOOPED_SPANS."""
     settings, listed = run.settings, _listed_ends(run)
-    tasks = []
+    tasks, bypassed = [], 0
     for feeder in feeders:
         network = calibrated_network(feeder, settings.restoration)
+        sites = _listed_sites(feeder, listed) if listed else sensible_sites(network)
+        is_bypassed = np.isin(sites.element_index, feeder[LOOPED_SPANS]["element_index"])
+        bypassed += int(is_bypassed.sum())
         task = Task(
             network,
             engine_rules(settings),
             _new_device(feeder, question, settings),
-            _listed_sites(feeder, listed) if listed else _default_sites(feeder, network),
+            sites[~is_bypassed],
             at_nodes(feeder, load_weights(feeder, question.objective, settings)),
             counts_interruptions=question.objective == "fec",
             max_in_series=settings.works.max_protective_in_series,
+            sectionalizer_behind_breaker=settings.works.sectionalizer_behind_breaker,
             zones=Assumptions.of(settings).zones,
         )
         tasks.append(task)
+    if listed and bypassed:
+        run.notes.append(f"Candidates that a closed loop would bypass were left out: {bypassed:,}.")
     return tasks
 
 
 def _new_device(feeder: Feeder, question: Question, settings: Settings) -> Device:
-    manual_switch_h = float(feeder[FEEDER_CALIBRATION]["manual_switch_h"][0])
-    kind, restoration = KIND_NAMES.index(question.kind), settings.restoration
-    recloses = kind == Kind.BREAKER and settings.protection.breakers_reclose
-    device = Device(
-        kind,
-        restoration.remote_switch_h if question.is_remote else manual_switch_h,
-        question.is_remote,
-        recloses or kind in (Kind.RECLOSER, Kind.RECLOSING_FUSE),
-        settings.rates.device_per_yr,
-        restoration.repair_h,
-    )
-    switch_h = settings.placement.switch_h
+    kind, switch_h = KIND_NAMES.index(question.kind), settings.placement.switch_h
+    manual_h = float(feeder[FEEDER_CALIBRATION]["manual_switch_h"][0])
+    device = Assumptions.of(settings).new_device(kind, manual_h, is_remote=question.is_remote)
     return device if switch_h is None else replace(device, switch_h=switch_h)
-
-
-def _default_sites(feeder: Feeder, network: Network) -> Sites:
-    sites = sensible_sites(network)
-    # A span that closes a loop has no node of its own, and one device would not isolate it.
-    return sites[feeder[NETWORK_BRANCHES]["node"].astype(bool)[sites.element_index]]
 
 
 def _listed_sites(feeder: Feeder, listed: set[tuple[str, str]]) -> Sites:
@@ -109,22 +101,11 @@ def _listed_sites(feeder: Feeder, listed: set[tuple[str, str]]) -> Sites:
 
 
 def _listed_ends(run: Run) -> set[tuple[str, str]]:
-    """The `candidates` table, once every row is known to name a branch."""
     if not run.has(CANDIDATES):
         return set()
     rows = run.read(CANDIDATES).to_pydict()
-    named = dict.fromkeys(rows["branch_id"])
-    known = set(run.read(BRANCHES, ["branch_id"])["branch_id"].to_pylist())
-    remedy = "Spell it as in `branches`, or remove the row."
-    problems = [
-        Problem("candidates", f"there is no branch {name!r}", remedy, column="branch_id")
-        for name in named
-        if name not in known
-    ]
-    if problems:
-        raise InputError(*problems)
     closed = set(run.read(NETWORK_BRANCHES, ["branch_id"])["branch_id"].to_pylist())
-    if idle := [name for name in named if name not in closed]:
+    if idle := [name for name in rows["branch_id"] if name not in closed]:
         run.notes.append(
             f"Candidates on branches that are open or that no source reaches were left out: "
             f"{len(idle):,}, such as {idle[0]}."

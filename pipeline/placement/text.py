@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.placement.place import Answer, Rows
 from pipeline.run import Run
-from pipeline.summary import _columns as columns
+from pipeline.summary import columns
 
 _NAMES = {"dec": "DEC", "fec": "FEC", "ens": "ENS", "cost": "Cost of interruptions", "risk": "Risk"}
 _FORMS = {"dec": "{:.4f} h", "fec": "{:.4f}", "ens": "{:,.3f} MWh", "cost": "R$ {:,.0f}"}

@@ -59,13 +59,36 @@ def random_task(rng, *, kind, model, objective, ties, size=12, sites=7, device_s
         weight.get(objective, network.customers),
         counts_interruptions=objective == "fec",
         max_in_series=int(rng.choice([0, 0, 3, 4])),
+        sectionalizer_behind_breaker=True,
         zones=zones if rng.random() < 0.2 else None,
     )
 
 
+def line_of(spans):
+    """Spans in a row behind a reclosing breaker: 1 fault a year, 4 h and 10 customers each."""
+    is_span = np.arange(spans + 1) > 0
+    return Network(
+        parent_index=np.arange(spans + 1) - 1,
+        kind=np.where(is_span, Kind.LINE.value, Kind.BREAKER.value),
+        length_km=is_span * 1.0,
+        failure_rate_per_yr=is_span * 1.0,
+        temporary_rate_per_yr=is_span * 0.0,
+        repair_h=is_span * 4.0,
+        switch_h=np.ones(spans + 1),
+        is_remote=np.zeros(spans + 1, bool),
+        is_reclosing=~is_span,
+        customers=is_span * 10.0,
+        average_kw=is_span * 1.0,
+        tie_from_index=np.zeros(0, np.int64),
+        tie_to_index=np.zeros(0, np.int64),
+        tie_switch_h=np.zeros(0),
+    )
+
+
 def every_plan(task, count):
+    """Of a task or of a fleet."""
     for k in range(count + 1):
-        for plan in combinations(range(len(task.sites)), k):
+        for plan in combinations(task.open_sites, k):
             if task.allows(np.array(plan, np.int64)):
                 yield np.array(plan, np.int64)
 

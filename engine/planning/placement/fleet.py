@@ -1,6 +1,6 @@
 """Several feeders that share one number of devices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,19 +44,10 @@ class Fleet:
         return costs.sum(axis=1)
 
 
-def place_on_fleet(
-    fleet: Fleet,
-    count: int,
-    *,
-    effort: Effort = THOROUGH,
-    on_progress: Callable[[int], None] = lambda done: None,
-) -> Curve:
+def place_on_fleet(fleet: Fleet, count: int, *, effort: Effort = THOROUGH) -> Curve:
     """Search every feeder once, then harder only those that keep the answer from being proven."""
     count = min(count, len(fleet.open_sites))
-    curves = []
-    for task in fleet.tasks:
-        curves.append(best_places(task, count, effort=replace(effort, max_steps=0)))
-        on_progress(len(curves))
+    curves = [best_places(task, count, effort=replace(effort, max_steps=0)) for task in fleet.tasks]
     is_settled = [not effort.max_steps or curve.is_optimal.all() for curve in curves]
     while True:
         bounds, shares = share_out([curve.bounds for curve in curves], count)

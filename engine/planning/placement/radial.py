@@ -126,6 +126,11 @@ def _solve_region(ledger: Ledger, work: _Work, head: int, depth: int) -> int:
         parent = parent_index[v]
         had = size[parent]
         size[parent] = min(had + size[v], most)
+        if not had:  # Along a line, which is most of the work, there is nothing to share out.
+            own_cost = table[parent, 0]
+            for k in range(size[v] + 1):
+                table[parent, k], split[v, k] = table[v, k] + own_cost, k
+            continue
         for k in range(size[parent], -1, -1):
             least, given = np.inf, 0
             for own in range(max(0, k - had), min(k, size[v]) + 1):

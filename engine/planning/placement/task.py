@@ -57,6 +57,8 @@ class Task:
         The cost is the weight interrupted in a year, instead of the weight times its hours.
     max_in_series
         No new protective device may be on a path with more than this many; 0 for no limit.
+    sectionalizer_behind_breaker
+        A breaker that recloses may stand for the recloser that a sectionalizer needs above it.
     zones
         If given, a line's rate and repair time follow the kind of device that protects it.
     """
@@ -68,6 +70,7 @@ class Task:
     weight: Floats
     counts_interruptions: bool = False
     max_in_series: int = 0
+    sectionalizer_behind_breaker: bool = False
     zones: ZoneRates | None = None
 
     @property
@@ -96,7 +99,8 @@ class Task:
         is_in_bay = is_device(network.kind[element]) & (others[above] == 1)
         room[is_in_bay] = 0
         if self.device.kind == Kind.SECTIONALIZER:
-            room[~has_recloser_above(network)[element]] = 0
+            is_backed = has_recloser_above(network, with_breakers=self.sectionalizer_behind_breaker)
+            room[~is_backed[element]] = 0
         return room
 
     @cached_property
