@@ -28,3 +28,14 @@ class BdgdSettings(Section):
 
 class OpenDssSettings(Section):
     """How an OpenDSS model is read."""
+
+    rates: Literal["model", "settings"] = "model"
+    """Whether fault rates and repair times are the model's, or those of `rates` in the settings."""
+    temporary_faults: bool = False
+    """Whether faults beyond `pctperm` count as temporary. RelCalc leaves them out."""
+    length_unit: Literal["km", "m", "mi", "kft", "ft"] = "km"
+    """The unit of a line's length where neither it nor its line code names one."""
+    load_factor: float = Field(1.0, ge=0)
+    """A load's mean demand over its kW."""
+    coordinates_crs: str | None = None
+    """The system of the bus coordinates, such as "EPSG:4326". Without it there is no map."""

@@ -13,8 +13,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from pipeline.problems import InputError, Problem
 from pipeline.sources.bdgd import layers
-from pipeline.sources.bdgd.archive import damaged, locate
-from pipeline.sources.bdgd.cells import as_numbers, as_text
+from pipeline.sources.bdgd.archive import Location, damaged, locate
+from pipeline.sources.bdgd.cells import as_numbers, as_text, without_zeros
 from pipeline.sources.bdgd.layers import Layer
 from pipeline.sources.size_limits import MAX_ROWS, too_large
 
@@ -37,14 +37,19 @@ class Geodatabase:
     """A BDGD whose essential layers and columns are known to be there."""
 
     def __init__(self, path: Path, scratch: Path) -> None:
-        self.path, self.source = path, locate(path, scratch)
+        self.path, location = path, locate(path, scratch)
+        self.source = location.source
         with self._reporting(path):
             names = {name.upper(): name for name, _ in pyogrio.list_layers(self.source)}
+        if not location.is_geopackage:
+            self._check_tables(location, names)
         self.stored = {
             layer: found for layer in layers.ALL if (found := self._describe(layer, names))
         }
         if problems := list(self._problems(names)):
             raise InputError(*problems)
+        numeric = (column for stored in self.stored.values() for column in stored.numeric)
+        self._has_numeric_pacs = any(column.startswith("PAC") for column in numeric)
 
     def name_of(self, layer: Layer) -> str:
         return self.stored[layer].name if layer in self.stored else layer.name
@@ -92,15 +97,30 @@ class Geodatabase:
         if count < stored.rows:  # GDAL stops quietly at a damaged row.
             raise damaged(place, f"only {count:,} of its {stored.rows:,} rows can be read")
 
-    @staticmethod
-    def _tidy(layer: Layer, given: dict[str, pa.Array], rows: int) -> dict[str, pa.Array]:
+    def _tidy(self, layer: Layer, given: dict[str, pa.Array], rows: int) -> dict[str, pa.Array]:
         tidy = {name: as_numbers(given[name]) for name in layer.numbers if name in given}
         for name in (*layer.required, *layer.text):
             tidy[name] = as_text(given[name]) if name in given else pa.nulls(rows, pa.string())
+            if self._has_numeric_pacs and name.startswith("PAC"):
+                tidy[name] = without_zeros(tidy[name])  # As the numeric ones already are.
         if layer.has_geometry:
             shapes = given.get(GEOMETRY, pa.nulls(rows))
             tidy[GEOMETRY] = getattr(shapes, "storage", shapes).cast(pa.binary())
         return tidy
+
+    def _check_tables(self, location: Location, names: dict[str, str]) -> None:
+        """GDAL hides a table whose file is lost, and reads a zip without checking it."""
+        with self._reporting(self.path):
+            about, catalogue = pyogrio.read_arrow(
+                self.source, layer="GDB_SystemCatalog", columns=["Name"], return_fids=True
+            )
+        numbers = catalogue[about["fid_column"] or "OGC_FID"].to_pylist()
+        ours = {name.upper() for layer in layers.ALL for name in layer.names}
+        listed = zip(numbers, catalogue["Name"].to_pylist(), strict=True)
+        used = {number: name for number, name in listed if str(name).upper() in ours}
+        if lost := [name for name in used.values() if name.upper() not in names]:
+            raise damaged(self.path, f"the files of layer {', '.join(lost)} are lost")
+        location.verify(self.path, [f"a{number:08x}.gdbtab" for number in used])
 
     def _describe(self, layer: Layer, names: dict[str, str]) -> Stored | None:
         """The first of its names that has rows."""

@@ -32,9 +32,13 @@ def find_sources(
     is_fed = (grid.source != NONE) & (spans[component[grid.source]] > 0)
     has_spans = np.bincount(grid.feeder[grid.is_span] + 1, minlength=len(everyone) + 1)[1:] > 0
 
+    if not (has_spans & ~is_fed).any():
+        return
+
     centres = np.vstack([substations.centres, np.full(3, np.nan)])
     centres = centres[match_ids(feeders.substation_ids, substations.ids)[0]]
     is_closed, degree = grid.is_closed, grid.degree(grid.is_closed)
+    pole = grid.components(is_closed & ~grid.is_span)  # Shared by the two sides of a device.
     order = np.argsort(grid.feeder, kind="stable")
     starts = np.searchsorted(grid.feeder[order], np.arange(len(everyone) + 1))
     for feeder in np.flatnonzero(has_spans & ~is_fed):
@@ -45,7 +49,7 @@ def find_sources(
         part = component[grid.ends[rows, 0]]
         rows = rows[part == part[np.argmax(spans[part])]]
         hint = grid.node_place[given[feeder]] if grid.source[feeder] != NONE else centres[feeder]
-        node, basis = _likely_source(grid, rows, degree, has_load, hint)
+        node, basis = _likely_source(grid, rows, degree, pole, has_load, hint)
         if node != NONE:
             grid.source[feeder] = node
             pac = feeders.source_pacs[feeder].as_py() or ""
@@ -74,7 +78,7 @@ def _close_head_device(
 
 
 def _likely_source(
-    grid: Grid, rows: Indices, degree: Indices, has_load: Flags, hint: Floats
+    grid: Grid, rows: Indices, degree: Indices, pole: Indices, has_load: Flags, hint: Floats
 ) -> tuple[int, str]:
     """Among the branches of a feeder's largest part, by the best evidence that there is."""
     ends = grid.ends[rows]
@@ -87,15 +91,16 @@ def _likely_source(
             return int(nodes[np.lexsort((degree[nodes], metres.round()))[0]])
         return int(nodes[0]) if len(nodes) == 1 else NONE
 
-    # Where PAC_1 is always the same end, the source alone is never at the downstream one.
-    roots = [np.setdiff1d(ends[:, side], ends[:, 1 - side]) for side in (0, 1)]
-    single = np.array([root[0] for root in roots if len(root) == 1], np.int64)
+    # Where spans all point one way, the source alone is never at the downstream end of one.
+    spans = ends[grid.is_span[rows]].T
+    roots = [own[~np.isin(pole[own], pole[other])] for own, other in (spans, spans[::-1])]
+    single = np.array([root[0] for root in roots if len(set(pole[root])) == 1], np.int64)
     at_breaker = np.unique(ends[(kind == Kind.BREAKER.value).ravel()])
     for basis, nodes in (
         ("the free end of its breaker", ends[is_loose & (kind == Kind.BREAKER.value)]),
         ("its node nearest to the substation", np.unique(ends)),
         ("the free end of its recloser", ends[is_loose & (kind == Kind.RECLOSER.value)]),
-        ("the node that all its branches lead away from", single[~has_load[single]]),
+        ("the node that all its spans lead away from", single[~has_load[single]]),
         ("at its only breaker", at_breaker[:1] if len(at_breaker) == 2 else at_breaker[:0]),
     ):
         if (node := nearest(nodes)) != NONE:

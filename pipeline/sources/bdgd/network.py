@@ -41,11 +41,13 @@ def repair(
     substations = Substations(rows["COD_ID"], rows[GEOMETRY], gdb.crs_of(layers.SUBSTATIONS))
     customers = np.bincount(load_node + 1, load_customers, grid.node_count + 1)[1:]
     has_load = np.bincount(load_node + 1, minlength=grid.node_count + 1)[1:] > 0
-    is_taken = has_load | _capacitor_nodes(gdb, grid)
+    has_capacitor = _capacitor_nodes(gdb, grid)
+    is_taken = has_load | has_capacitor
 
     find_sources(grid, feeders, substations, is_taken, notes)
     is_inside = in_substation(grid, substations, settings)
-    snapped = snap_open_devices(grid, ~is_inside, is_taken, settings.snap_m)
+    may_be_tie = ~is_inside & ~has_capacitor[grid.ends].any(axis=1)  # Else it switches the bank.
+    snapped = snap_open_devices(grid, may_be_tie, is_taken, settings.snap_m)
     become = join_islands(grid, customers, settings, notes)
     is_taken = np.bincount(become, is_taken, grid.node_count) > 0
     move_above_breakers(grid, is_taken, notes)

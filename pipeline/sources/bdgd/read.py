@@ -33,7 +33,7 @@ from pipeline.topology.trees import NONE, positions, take
 _LEAST_MONTHLY_KWH = 5.0  # No utility's customers average less.
 
 
-def read_bdgd(run: Run, path: Path) -> list[pa.Table]:
+def read_bdgd(run: Run, path: Path) -> pa.Table:
     """Write the input tables, and return the rows of `data_quality`."""
     settings, notes = run.settings.bdgd, Trail()
     gdb = Geodatabase(path, run.scratch)
@@ -89,7 +89,7 @@ def read_bdgd(run: Run, path: Path) -> list[pa.Table]:
         for layer in served if _has_continuity(units, notes) else []:
             for rows in layer.measured_rows(year, feeders.ids):
                 append(rows)
-    return [rows for rows in notes.rows if len(rows)]
+    return pa.concat_tables(notes.rows).combine_chunks()
 
 
 def _with_ids_apart(medium: Units, low: Units, notes: Trail) -> Units:

@@ -1,0 +1,1 @@
+"""An OpenDSS model as input tables."""
