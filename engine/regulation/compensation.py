@@ -4,7 +4,7 @@ An amount is the customer's charge (VRC) times a fraction that does not depend o
 fractions are found once for all the customers that share their interruptions and limits.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 
 import numpy as np
@@ -57,12 +57,7 @@ class Breaches:
     @staticmethod
     def join(parts: "list[Breaches]") -> "Breaches":
         """All of them, by unit, month and limit."""
-        none = [
-            np.zeros(0, np.bool_ if f.name == "is_paid" else np.int64) for f in fields(Breaches)
-        ]
-        columns = [
-            np.concatenate(c) for c in zip(none, *(vars(p).values() for p in parts), strict=True)
-        ]
+        columns = [np.concatenate([vars(p)[f.name] for p in parts]) for f in fields(Breaches)]
         order = np.lexsort(columns[2::-1])
         return Breaches(*(column[order] for column in columns))
 
@@ -171,7 +166,8 @@ def period_breaches(
             if exact:
                 rows.append((*breach, *fraction, index == largest))
     columns = np.array(rows, np.int64).reshape(-1, len(fields(Breaches))).T
-    return Breaches(*columns[:-1], is_paid=columns[-1].astype(np.bool_))  # type: ignore[misc]
+    found = Breaches(*columns)
+    return replace(found, is_paid=found.is_paid.astype(np.bool_))
 
 
 def amount_cents(

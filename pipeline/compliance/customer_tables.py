@@ -36,7 +36,7 @@ def compensation_rows(
     unit = cells.unit + batch.units.start
     limits_c = np.empty((len(unit), len(Limit)), np.int64)
     for span in ledger.spans:
-        is_inside = (cells.month >= span.months.start) & (cells.month < span.months.stop)
+        is_inside = span.holds(cells.month)
         limits_c[is_inside] = unit_limits_c(people, unit[is_inside], span)
     shared = {
         **_indices(ledger, batch, continuity, cells.unit, cells.month),
@@ -89,7 +89,7 @@ def customer_rows(
 
 
 def _has_interruptions(continuity: Continuity) -> Flags:
-    found = (continuity.monthly_c[:2] > 0).any(axis=0)
+    found = (continuity.monthly_c[Limit.DIC] > 0) | (continuity.monthly_c[Limit.FIC] > 0)
     found[continuity.events[0], continuity.events[1]] = True
     return found
 

@@ -35,6 +35,8 @@ class Doubts:
         Those set aside that have no time at all.
     placed_units : (conjuntos + 1,) array
         Not of records: the customers that a record of a device can reach.
+    is_measured_period_odd
+        The BDGD's twelve months are not a calendar year.
     """
 
     has_totals: Flags
@@ -46,6 +48,7 @@ class Doubts:
     left_out_expected: Floats
     undated: Indices
     placed_units: Indices
+    is_measured_period_odd: bool
 
 
 def find_doubts(run: Run, ledger: Ledger, by_stratum: Indices, measured: Indices | None) -> Doubts:
@@ -85,6 +88,10 @@ def find_doubts(run: Run, ledger: Ledger, by_stratum: Indices, measured: Indices
         left_out_expected=spread * is_used,
         undated=(own + anywhere)[:, -1],
         placed_units=np.append(placed, placed.sum()),
+        is_measured_period_odd=any(
+            pc.index(findings["code"], "period_not_a_year").as_py() >= 0
+            for findings in run.findings
+        ),
     )
 
 

@@ -51,11 +51,15 @@ class Estimates:
     emergencies: pa.Table
 
 
-def unflagged_years(run: Run, months: Months) -> frozenset[int]:
-    given = run.read(OUTAGES, ["start", "exclusion"]).drop_null()
-    flagged = np.unique(months.holding(seconds(given["start"])))
-    years = {day.year for day in months.recorded}
-    return frozenset(years - {months.first_days[month].year for month in flagged[flagged != NONE]})
+def unflagged_years(run: Run, records: Records, months: Months) -> frozenset[int]:
+    """Those whose figures come from records of which none, as given, has an exclusion code."""
+
+    def years_of(month: Indices) -> frozenset[int]:
+        return frozenset(months.years[year] for year in np.unique(month[month != NONE] // 12))
+
+    flagged = run.read(OUTAGES, ["start", "exclusion"]).drop_null()
+    flagged_years = years_of(months.holding(seconds(flagged["start"])))
+    return years_of(records.month) - flagged_years - months.measured_years
 
 
 def estimate_exclusions(

@@ -21,7 +21,8 @@ from pipeline.compliance.continuity import (
     find_continuity,
     is_among,
 )
-from pipeline.compliance.ledger import Ledger, Span, open_ledger
+from pipeline.compliance.ledger import Ledger, open_ledger
+from pipeline.compliance.limits import Span
 from pipeline.compliance.messages import ADD_BANDS, ADD_LIMITS
 from pipeline.compliance.payments import find_breaches, pay, unit_limits_c
 from pipeline.compliance.records import NO_STRATUM, Batch, merge
@@ -223,7 +224,7 @@ def _amounts(case: _Case, continuity: Continuity) -> list[str]:
     payments = pay(ledger, case.batch, breaches)
     cells = payments.cells
     is_own = (cells.customer == case.customer) & (cells.month[cells.cell] == case.month)
-    lines = ["", *(_formula(case, breaches, breach) for breach in own)]
+    lines = ["", *(_formula(case, breaches, breach) for breach in own.tolist())]
     if ledger.settings.cap == "month":
         lines.append("The month's violations share one cap.")
     return [*lines, f"Owed: R$ {_two(payments.total_cents[is_own][0])}"]
@@ -244,8 +245,9 @@ def _formula(case: _Case, breaches: Breaches, breach: int) -> str:
         text += f", capped at {terms.cap_in_vrc[limit]} x VRC"
     if limit >= Limit.DIC_QUARTER:
         text += ", less what its months in breach account for"
-    fraction = np.array([case.vrc_cents, numerator, denominator, terms.least_cents])
-    cents = amount_cents(*fraction, case.ledger.settings.rounding)  # type: ignore[call-arg]
+    vrc_cents, least_cents = np.asarray(case.vrc_cents), np.asarray(terms.least_cents)
+    rounding = case.ledger.settings.rounding
+    cents = amount_cents(vrc_cents, numerator, denominator, least_cents, rounding)
     paid = "paid" if breaches.is_paid[breach] else "not paid: only the largest is"
     return f"{text} = R$ {_two(cents)} ({paid})"
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from engine.arrays import Flags, Floats, Indices
 from engine.regulation.thresholds import major_event_saidi
@@ -28,9 +29,8 @@ def ieee_tables(ledger: Ledger, feeder_ids: list[str]) -> tuple[pa.Table, pa.Tab
     sums, hours = _add_up(ledger, is_dated)
     days, position = np.unique(records.day[is_dated], return_inverse=True)
     utility = np.maximum(served[-1], 1)[records.month[is_dated] // 12]
-    major, judged_years = _major_event_days(
-        ledger, days, np.bincount(position, hours[is_dated] / utility)
-    )
+    saidi_h = np.bincount(position, hours[is_dated] / utility).astype(np.float64)
+    major, judged_years = _major_event_days(ledger, days, saidi_h)
     is_major = np.isin(records.day, major["day"].cast(pa.int32()))
     without = _add_up(ledger, is_dated & ~is_major)[0] if is_major.any() else sums
 
@@ -55,6 +55,18 @@ def ieee_tables(ledger: Ledger, feeder_ids: list[str]) -> tuple[pa.Table, pa.Tab
             parts.append(IEEE_INDICES.build(labels | figures))
     order = [(name, "descending" if name == "scope" else "ascending") for name in IEEE_INDICES.key]
     return pa.concat_tables(parts).sort_by(order), major
+
+
+def ieee_headline(indices: pa.Table) -> str:
+    """The utility's latest year."""
+    utility = indices.filter(pc.field("scope") == "utility").to_pylist()
+    *without, whole = (row for row in utility if row["year"] == utility[-1]["year"])
+    figures = "SAIDI {saidi_h:.3f} h, SAIFI {saifi:.3f}"
+    text = f"IEEE 1366, {whole['days']} days of {whole['year']}: "
+    if whole["saifi"] is None:
+        return f"{text}no customers."
+    others = (f"; without major event days, {figures.format(**row)}" for row in without)
+    return f"{text}{figures.format(**whole)}{''.join(others)}."
 
 
 def _served(ledger: Ledger) -> Floats:
@@ -107,8 +119,8 @@ def _add_up(ledger: Ledger, is_kept: Flags) -> tuple[Floats, Floats]:
         for quantity, values in by_unit.items():
             sums[quantity] += np.bincount(cell, values * np.repeat(served, years), count * years)
         np.add.at(hours, found.record, served[found.unit] * found.duration_s * is_sustained / 3600)
-    sums = sums.reshape(-1, count, years)
-    return np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1), hours
+    by_feeder = sums.reshape(-1, count, years)
+    return np.concatenate([by_feeder, by_feeder.sum(axis=1, keepdims=True)], axis=1), hours
 
 
 def _major_event_days(ledger: Ledger, days: Indices, saidi_h: Floats) -> tuple[pa.Table, set[int]]:

@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +10,10 @@ import pyarrow.compute as pc
 
 from engine.arrays import Indices
 from engine.regulation.exact import to_hundredths
-from engine.regulation.limits import individual_limits
 from pipeline.compliance import measured
 from pipeline.compliance.counts import monthly_units
 from pipeline.compliance.estimates import Estimates, estimate_exclusions, unflagged_years
-from pipeline.compliance.limits import conjunto_limits
+from pipeline.compliance.limits import Span, conjunto_limits, limit_spans
 from pipeline.compliance.months import Months, lay_out_months, measured_coverage, recorded_coverage
 from pipeline.compliance.population import Population, gather_population
 from pipeline.compliance.records import (
@@ -28,6 +26,7 @@ from pipeline.compliance.records import (
     seconds,
     split_into_batches,
 )
+from pipeline.compliance.roster import read_roster
 from pipeline.compliance.rule_sets import RuleSet, in_force, load_rule_sets
 from pipeline.run import Run
 from pipeline.settings.regulation import RegulationSettings
@@ -36,15 +35,6 @@ from pipeline.tables.history import OUTAGE_DAYS
 # A batch's payments are held at once, and in a bad year most customers are owed for most months.
 _BATCH_CUSTOMERS = 50_000
 _CUSTOMERS_PER_UNIT = 5  # What a unit costs in memory, in customers.
-
-
-@dataclass(frozen=True)
-class Span:
-    """Months of one year under one rule set, and the limits as `individual_limits` gives them."""
-
-    months: slice
-    rules: RuleSet
-    limits_c: Indices
 
 
 @dataclass(frozen=True)
@@ -71,6 +61,7 @@ class Ledger:
     batches: list[Batch]
     units: Indices
     annual_limits_c: Indices
+    spans: list[Span]
 
     @property
     def records(self) -> Records:
@@ -86,17 +77,6 @@ class Ledger:
         """The least length that counts, in each month."""
         return np.array([round(rules.file.sustained_minutes * 60) for rules in self.rules])
 
-    @cached_property
-    def spans(self) -> list[Span]:
-        spans = []
-        for (year, rules), group in groupby(
-            range(len(self.months)), lambda month: (month // 12, self.rules[month])
-        ):
-            months = list(group)
-            limits_c = individual_limits(rules.bands, *self.annual_limits_c[:, year].T)
-            spans.append(Span(slice(months[0], months[-1] + 1), rules, limits_c))
-        return spans
-
 
 def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
     """None if neither the records nor `measured` cover any month.
@@ -110,18 +90,21 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
         return None
     rule_sets = load_rule_sets(run.study)
     rules = [in_force(rule_sets, day.year, day.month) for day in months.first_days]
-    readings = measured.read_months(run, months, rules, customer_id)
+    counted = rows["conjunto_id"].filter(pc.equal(rows["affects"], "count")).unique().drop_null()
+    roster = read_roster(run, measured_conjuntos | set(counted.to_pylist()))
+    conjunto_ids = roster.conjunto_ids.to_pylist()
+    limits = [conjunto_limits(run, conjunto_ids, year)[:2] for year in months.years]
+    annual_limits_c = to_hundredths(limits).transpose(2, 0, 1)
+    spans = limit_spans(rules, annual_limits_c)
 
+    readings = measured.read_months(run, roster, months, spans, customer_id)
     named = rows.select(["customer_id", "load_id"]).filter(pc.equal(rows["affects"], "customer"))
     named = pa.concat_tables([named, readings.select(["customer_id"])], promote_options="default")
-    counted = rows["conjunto_id"].filter(pc.equal(rows["affects"], "count")).unique().drop_null()
-    people = gather_population(run, named, measured_conjuntos | set(counted.to_pylist()))
+    people = gather_population(roster, named)
     records = place_records(run, rows, people, months, rules)
     batches = split_into_batches(records, _batch_edges(people))
     units = monthly_units(run, rows, records, people, months)
-    years = unflagged_years(run, months) - months.measured_years
-    conjunto_ids = people.conjunto_ids.to_pylist()
-    limits = [conjunto_limits(run, conjunto_ids, year)[:2] for year in months.years]
+    years = unflagged_years(run, records, months)
     return Ledger(
         settings,
         months,
@@ -129,13 +112,13 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
         people,
         records,
         estimate_exclusions(
-            years if len(records) else frozenset(),
-            *(rows["outage_id"], records, batches, people, months, rules, units),
+            years, rows["outage_id"], records, batches, people, months, rules, units
         ),
-        measured.place_readings(readings, people, months),
+        measured.place_readings(readings, people),
         batches,
         units,
-        to_hundredths(limits).transpose(2, 0, 1),
+        annual_limits_c,
+        spans,
     )
 
 

@@ -1,20 +1,44 @@
 """Each conjunto's annual limits, and the monthly limits and prices of each load's customers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, Indices
 from engine.regulation.exact import from_hundredths, to_hundredths
 from engine.regulation.limits import Limit, individual_limits
-from pipeline.compliance.population import UNASSIGNED, choice_codes
-from pipeline.compliance.rule_sets import rule_set_for
+from pipeline.compliance.roster import UNASSIGNED, choice_codes
+from pipeline.compliance.rule_sets import RuleSet, rule_set_for
 from pipeline.run import Run
 from pipeline.tables.compliance import LOAD_BILLING, LOAD_LIMITS
 from pipeline.tables.records import LIMITS
 
-__all__ = ["UNASSIGNED", "conjunto_limits", "load_limits"]
+__all__ = ["UNASSIGNED", "Span", "conjunto_limits", "limit_spans", "load_limits"]
+
+
+@dataclass(frozen=True)
+class Span:
+    """Months of one year under one rule set, and the limits as `individual_limits` gives them."""
+
+    months: slice
+    rules: RuleSet
+    limits_c: Indices
+
+    def holds(self, month: Indices) -> Flags:
+        return (month >= self.months.start) & (month < self.months.stop)
+
+
+def limit_spans(rules: list[RuleSet], annual_limits_c: Indices) -> list[Span]:
+    """From each month's set, and the (conjuntos, years, 2) limits of DEC and FEC."""
+    spans = []
+    for (year, rule_set), group in groupby(range(len(rules)), lambda m: (m // 12, rules[m])):
+        months = list(group)
+        limits_c = individual_limits(rule_set.bands, *annual_limits_c[:, year].T)
+        spans.append(Span(slice(months[0], months[-1] + 1), rule_set, limits_c))
+    return spans
 
 
 def conjunto_limits(

@@ -7,31 +7,28 @@ import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Indices
-from engine.regulation.exact import SECONDS_PER_HUNDREDTH, UNKNOWN
-from engine.regulation.limits import Limit
+from engine.regulation.exact import UNKNOWN, to_hundredths
+from pipeline.compliance.limits import Span
 from pipeline.compliance.months import Months
 from pipeline.compliance.population import Population
 from pipeline.compliance.records import main_conjuntos, ranges
-from pipeline.compliance.rule_sets import RuleSet
+from pipeline.compliance.roster import Roster
 from pipeline.run import Run
 from pipeline.sql import connect
 from pipeline.tables.records import MEASURED
 from pipeline.topology.trees import NONE, positions
 
 _MEMORY_MB = 800
-# The inner rounding undoes binary error, as `to_hundredths` does.
-_SUMS = """
-    sum(floor(round(dic_h * 100, 4) + 0.5)::BIGINT)::BIGINT AS dic_c,
-    sum(floor(round(fic * 100, 4) + 0.5)::BIGINT)::BIGINT AS fic_c
-"""
-_TOTALS = f"""
-SELECT load_id, feeder_id, conjunto_id, unit, year, coalesce(month, 1) AS month, {_SUMS}
+_TOTALS = """
+SELECT conjunto_id, unit, year, coalesce(month, 1) AS month,
+    CASE WHEN conjunto_id IS NULL THEN load_id END AS load_id,
+    CASE WHEN conjunto_id IS NULL THEN feeder_id END AS feeder_id,
+    sum((dic_h * 3600)::BIGINT)::BIGINT AS dic_s, sum((fic * 100)::BIGINT)::BIGINT AS fic_c
 FROM measured LEFT JOIN exceptions USING (customer_id) GROUP BY ALL
 """
-_OVER = f"""
-SELECT customer_id, year, month, {_SUMS} FROM measured
-WHERE year = $1 AND month = $2 AND ($3::TEXT IS NULL OR customer_id = $3)
-GROUP BY ALL HAVING dic_c > $4 OR fic_c > $5
+_OVER = """
+SELECT customer_id, year, month, dic_h, fic FROM measured
+WHERE month IS NOT NULL AND (dic_h > $1 OR fic > $2) AND ($3::TEXT IS NULL OR customer_id = $3)
 """
 
 
@@ -59,33 +56,44 @@ def survey(run: Run) -> tuple[Counter[tuple[int, int | None]], set[str]]:
 
 
 def read_months(
-    run: Run, months: Months, rules: list[RuleSet], customer_id: str | None
+    run: Run, roster: Roster, months: Months, spans: list[Span], customer_id: str | None
 ) -> pa.Table:
-    """One customer's months; else those that the tightest limits could owe for, or all to list."""
+    """The listed customers' months that are over a limit: customer_id, month, dic_c and fic_c.
+
+    All their months are read for one customer, for `customer_continuity`, and where quarters and
+    years have limits too.
+    """
+    is_paid = np.append(months.is_of(months.measured_pay_years), False)
+    spans = [span for span in spans if is_paid[span.months.start]]
     is_all = customer_id is not None or run.settings.regulation.list_every_customer
-    numbers = dict.fromkeys(("year", "month", "dic_c", "fic_c"), pa.array([], pa.int64()))
-    parts = [pa.table({"customer_id": pa.array([], pa.string()), **numbers})]
-    wanted = np.flatnonzero(months.is_of(months.measured_pay_years - months.annual_years))
-    if len(wanted):
+    is_all |= any(span.rules.has_period_limits for span in spans)
+    rows = MEASURED.empty()
+    if spans:
+        limits_c = np.concatenate([span.limits_c[..., :2].reshape(-1, 2) for span in spans])
+        least = np.where(limits_c == UNKNOWN, np.inf, limits_c / 100).min(axis=0)
+        bounds = [0.0, 0.0] if is_all else least.tolist()
         with connect(run, MEASURED, memory_mb=_MEMORY_MB) as database:
-            for month in wanted:
-                day, bands = months.first_days[month], rules[month].bands
-                dic_c, fic_c = (0, 0) if is_all else _least_limits(rules[month])
-                if bands or is_all:
-                    values = [day.year, day.month, customer_id, dic_c, fic_c]
-                    parts.append(database.execute(_OVER, values).to_arrow_table())
-    return pa.concat_tables(parts)
+            rows = database.sql(_OVER, params=[*bounds, customer_id]).to_arrow_table()
 
-
-def place_readings(rows: pa.Table, people: Population, months: Months) -> Readings:
-    """Those of customers that the customers table lacks, such as closed accounts, are dropped."""
-    unit = people.unit_of(rows["customer_id"])
-    kept = np.flatnonzero(unit != NONE)
-    kept = kept[np.argsort(unit[kept])]
+    customer = positions(rows["customer_id"], roster.ids) if len(rows) else np.zeros(0, np.int64)
     month = months.numbered(rows["year"].to_numpy(), rows["month"].to_numpy())
-    return Readings(
-        unit[kept], month[kept], *(rows[n].to_numpy()[kept] for n in ("dic_c", "fic_c"))
-    )
+    dic_c, fic_c = (to_hundredths(rows[name].to_numpy()) for name in ("dic_h", "fic"))
+    is_kept = (customer != NONE) & is_paid[month]  # Closed accounts are not listed.
+    for span in () if is_all else spans:
+        inside = np.flatnonzero(is_kept & span.holds(month))
+        own = customer[inside]
+        kind = roster.conjunto[own], roster.voltage_class[own], roster.area[own]
+        dic_limit_c, fic_limit_c = span.limits_c[..., :2][kind].T
+        is_over = (dic_c[inside] > dic_limit_c) | (fic_c[inside] > fic_limit_c)
+        is_kept[inside] = is_over & (dic_limit_c != UNKNOWN)
+    found = {"customer_id": rows["customer_id"], "month": month, "dic_c": dic_c, "fic_c": fic_c}
+    return pa.table(found).filter(pa.array(is_kept))
+
+
+def place_readings(rows: pa.Table, people: Population) -> Readings:
+    unit = people.unit_of(rows["customer_id"])
+    order = np.argsort(unit)
+    return Readings(unit[order], *(rows[n].to_numpy()[order] for n in ("month", "dic_c", "fic_c")))
 
 
 def measured_totals(run: Run, people: Population, months: Months) -> Indices:
@@ -100,7 +108,7 @@ def measured_totals(run: Run, people: Population, months: Months) -> Indices:
     with connect(run, MEASURED, memory_mb=_MEMORY_MB) as database:
         exceptions = {"customer_id": ids, "unit": np.repeat(odd, people.listed[odd])}
         database.register("exceptions", pa.table(exceptions))
-        rows = database.execute(_TOTALS).to_arrow_table()
+        rows = database.sql(_TOTALS).to_arrow_table()
 
     unit = rows["unit"].fill_null(NONE).to_numpy()
     load = positions(rows["load_id"], people.loads.table["load_id"])
@@ -112,17 +120,7 @@ def measured_totals(run: Run, people: Population, months: Months) -> Indices:
     )
     month = months.numbered(rows["year"].to_numpy(), rows["month"].to_numpy())
     kept = np.append(is_counted, True)[unit] & (month != NONE)
-    values = [rows["dic_c"].to_numpy() * SECONDS_PER_HUNDREDTH, rows["fic_c"].to_numpy()]
+    values = [rows["dic_s"].to_numpy(), rows["fic_c"].to_numpy()]
     totals = np.zeros((len(people.conjunto_ids), len(months), 2), np.int64)
     np.add.at(totals, (conjunto[kept], month[kept]), np.column_stack(values)[kept])
     return totals
-
-
-def _least_limits(rules: RuleSet) -> tuple[int, int]:
-    """Of DIC and FIC in a month; none if every month also counts towards a longer period."""
-    limits_c = np.array([band.limits_c for band in rules.bands]).reshape(-1, len(Limit))
-    if (limits_c[:, Limit.DIC_QUARTER :] != UNKNOWN).any():
-        return 0, 0
-    never = np.iinfo(np.int64).max
-    dic_c, fic_c = limits_c[:, :2].min(axis=0, initial=never, where=limits_c[:, :2] != UNKNOWN)
-    return int(dic_c), int(fic_c)

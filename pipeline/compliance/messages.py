@@ -66,15 +66,15 @@ def tell_of_verdicts(run: Run, ledger: Ledger, compliance: Compliance) -> None:
 
     years = compliance.utility.filter(pc.field("period_kind") == "year").to_pylist()
     shown = [row for row in years[-2:] if row is years[-1] or not years[-1]["is_complete"]]
-    run.notes += [_headline(row, compliance) for row in shown if row["dec_h"] is not None]
-    lacking = [key for key, v in compliance.verdicts.items() if "no_limits" in v.codes]
-    if lacking:
-        conjuntos, of_years = ({key[part] for key in lacking} for part in (0, 1))
-        names = _listed(ids[conjunto] for conjunto in conjuntos)
-        run.skipped.append(
-            f"compliance verdicts of {_listed(of_years)}: no limits for conjunto {names}. "
-            + ADD_LIMITS
-        )
+    run.notes += [_headline(run, row, compliance) for row in shown if row["dec_h"] is not None]
+    for code in ("no_limits", "unknown_exclusion"):
+        if lacking := [key for key, v in compliance.verdicts.items() if code in v.codes]:
+            conjuntos, of_years = map(set, zip(*lacking, strict=True))
+            why = "no limits for" if code == "no_limits" else f"{_unknown_codes(run, ledger)} in"
+            run.skipped.append(
+                f"compliance verdicts of {_listed(of_years)}: {why} conjunto "
+                f"{_listed(ids[conjunto] for conjunto in conjuntos)}. {_FINDINGS[code][2]}"
+            )
     if outside := run.row_counts.get(CLEAN_OUTAGES, 0) - (ledger.records.month != NONE).sum():
         text = f"Records that begin outside the period covered ({outside:,}) are not counted."
         _flag(run, "outside_period", text)
@@ -108,6 +108,8 @@ def tell_of_compensation(run: Run, ledger: Ledger, owed: pa.Table, is_wanted: Fl
     if records.is_of_device.any() and (lost := people.listed[is_wanted & ~people.is_placed].sum()):
         text = f"Customers whose load is unknown or unplaced ({lost:,}) get no compensation "
         _flag(run, "unreached_customers", text + "for the records of devices.")
+    if unlisted:
+        gaps[months.years[-1]].append(f"without customers that the table lacks ({unlisted:,})")
     _tell_of_totals(run, ledger, owed, gaps)
 
 
@@ -127,7 +129,7 @@ def _years_without_limits(run: Run, ledger: Ledger, is_payable: Flags) -> dict[i
         if not has_bands:
             name = span.rules.file.name
             run.skipped.append(
-                f"compensation of {year}: no individual limits in “{name}”. {ADD_BANDS}"
+                f"compensation of {year}: no individual limits in '{name}'. {ADD_BANDS}"
             )
     return gaps
 
@@ -147,25 +149,37 @@ def _tell_of_totals(run: Run, ledger: Ledger, owed: pa.Table, gaps: dict[int, li
             _flag(run, "unknown_vrc", f"{year}: payments ({unpriced:,}) have no amount.")
     year = ledger.months.years[-1]
     if total := totals.get(year):
-        amount = f"R$ {total['compensation_brl']:,} in {total['payments']:,} monthly payments"
+        amount = f"R$ {total['compensation_brl']:,} (payments: {total['payments']:,})"
     else:
         amount = "none found" if gaps[year] else "nothing is owed"
     whose = "" if run.selection.is_everything else ", selected feeders"
     run.notes.append(f"Compensation {year}{whose}: {'; '.join([amount, *gaps[year]])}.")
 
 
-def _headline(row: dict[str, Any], compliance: Compliance) -> str:
-    year, limits = row["year"], ""
-    when = year if row["is_complete"] else f"{year} to {row['last_day']}"
+def _headline(run: Run, row: dict[str, Any], compliance: Compliance) -> str:
+    year = row["year"]
+    verdicts = [verdict for (_, of_year), verdict in compliance.verdicts.items() if of_year == year]
+    states = sorted(Counter(verdict.state for verdict in verdicts).items())
+    text = f"Compliance {year}" + ("" if row["is_complete"] else f", to {row['last_day']}")
+    text += f": the utility's DEC is {row['dec_h']:.2f} h and its FEC {row['fec']:.2f}"
     if row["dec_limit_h"] is not None:
-        limits = f", against {row['dec_limit_h']:.2f} and {row['fec_limit']:.2f}"
-    states = Counter(v.state for (_, of_year), v in compliance.verdicts.items() if of_year == year)
-    standing = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
-    left_out = f"; records left out: {row['left_out_records']:,}" if row["left_out_records"] else ""
-    return (
-        f"Compliance {when}: DEC {row['dec_h']:.2f} h, FEC {row['fec']:.2f}{limits}. "
-        f"Conjuntos: {standing or 'none'}{left_out}."
-    )
+        text += f", against {row['dec_limit_h']:.2f} and {row['fec_limit']:.2f}"
+    text += ". Conjuntos: " if run.selection.is_everything else ". Selected conjuntos: "
+    text += ", ".join(f"{count:,} {state}" for state, count in states) or "none"
+    if row["left_out_records"]:
+        text += f"; records left out: {row['left_out_records']:,}"
+    if any("months_assumed" in verdict.codes for verdict in verdicts):
+        text += "; months beyond the records are taken as quiet"
+    if any(verdict.codes - {"incomplete_year", "no_limits"} for verdict in verdicts):
+        text += "; see conjunto_compliance.note"
+    return f"{text}."
+
+
+def _unknown_codes(run: Run, ledger: Ledger) -> str:
+    rows = ledger.records.row[ledger.records.stratum == UNKNOWN_CODE]
+    codes = run.read(CLEAN_OUTAGES, ["exclusion"])["exclusion"].take(rows).unique().to_pylist()
+    # Text that is not a number is read as -1.
+    return "unknown exclusion code " + _listed("(text)" if c == -1 else str(c) for c in codes)
 
 
 def _tell_of_estimates(run: Run, ledger: Ledger) -> None:

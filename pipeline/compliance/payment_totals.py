@@ -9,8 +9,8 @@ from engine.regulation.limits import AREAS, VOLTAGE_CLASSES
 from pipeline.compliance.customer_tables import money
 from pipeline.compliance.ledger import Ledger
 from pipeline.compliance.payments import Payments
-from pipeline.compliance.population import UNASSIGNED
 from pipeline.compliance.records import Batch
+from pipeline.compliance.roster import UNASSIGNED
 from pipeline.tables.compliance import COMPENSATION_TOTALS
 
 

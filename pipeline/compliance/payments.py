@@ -17,7 +17,8 @@ from engine.regulation.compensation import (
 from engine.regulation.exact import UNKNOWN
 from engine.regulation.limits import Limit
 from pipeline.compliance.continuity import Continuity
-from pipeline.compliance.ledger import Ledger, Span
+from pipeline.compliance.ledger import Ledger
+from pipeline.compliance.limits import Span
 from pipeline.compliance.population import Population
 from pipeline.compliance.records import Batch, ranges
 
@@ -72,17 +73,10 @@ def find_breaches(
     for span in ledger.spans:
         limits_c = unit_limits_c(ledger.people, batch.units, span)
         limits_c[~is_wanted] = UNKNOWN
-        given, first, stop = (
-            (limits_c, voltage_class, span.rules.terms),
-            span.months.start,
-            span.months.stop,
-        )
-        month = continuity.events[1]
-        parts.append(
-            event_breaches(continuity.events[:, (month >= first) & (month < stop)], *given)
-        )
+        given = limits_c, voltage_class, span.rules.terms
+        parts.append(event_breaches(continuity.events[:, span.holds(continuity.events[1])], *given))
         found = monthly_breaches(continuity.monthly_c[:, :, span.months], *given)
-        parts.append(replace(found, month=found.month + first))
+        parts.append(replace(found, month=found.month + span.months.start))
         for period in _whole_periods(ledger, span):
             found = period_breaches(continuity.monthly_c[:, :, period], *given)
             parts.append(replace(found, month=found.month + period.start))
@@ -146,11 +140,7 @@ def pay(ledger: Ledger, batch: Batch, breaches: Breaches) -> Payments:
 
 def _whole_periods(ledger: Ledger, span: Span) -> list[slice]:
     """The quarters and the year that lie in the span and are covered, if they have limits."""
-    if all(
-        limit == UNKNOWN
-        for band in span.rules.bands
-        for limit in band.limits_c[Limit.DIC_QUARTER :]
-    ):
+    if not span.rules.has_period_limits:
         return []
     months, year = ledger.months, span.months.start // 12
     is_whole = [reach and reach.is_whole for reach in map(months.pay_reach, months.first_days)]

@@ -13,8 +13,9 @@ from engine.regulation.exact import SECONDS_PER_HUNDREDTH, UNKNOWN, divide, from
 from pipeline.compliance.continuity import COUNTED
 from pipeline.compliance.doubts import Doubts
 from pipeline.compliance.ledger import Ledger
-from pipeline.compliance.verdicts import Verdict, judge
+from pipeline.compliance.verdicts import Verdict, judge, with_missing_conjuntos
 from pipeline.tables.compliance import CONJUNTO_COMPLIANCE, STRATA, UTILITY_COMPLIANCE
+from pipeline.topology.trees import take
 
 _FIGURES = (
     *("dec_h", "fec", "estimated_dec_h", "estimated_fec"),
@@ -79,10 +80,11 @@ def compliance_tables(
     ledger: Ledger, figures: Figures, doubts: Doubts, is_selected: Flags
 ) -> Compliance:
     """Only the selected conjuntos get rows, but the utility's always cover them all."""
-    exists = (figures.units.any(axis=1) | doubts.has_totals.any(axis=1))[:_UTILITY]
+    exists = ((figures.units > 0) | doubts.has_totals)[:_UTILITY].any(axis=1)
     rows = np.append(np.flatnonzero(exists), _UTILITY)
     shown = np.flatnonzero(is_selected[rows[:-1]])
-    conjuntos, utility, verdicts = [], [], {}
+    conjuntos, utility = [], []
+    verdicts: dict[tuple[int, int], Verdict] = {}
     for label, kind, months in _periods(ledger):
         year = ledger.months.first_days[months[0]].year
         units = figures.units[rows][:, months]
@@ -97,6 +99,7 @@ def compliance_tables(
         if kind == "year":
             facts = zip(rows, index_c[:, :2], limits_c, columns["customers"], strict=True)
             judged = [judge(ledger, doubts, row, year, *fact) for row, *fact in facts]
+            judged[_UTILITY] = with_missing_conjuntos(judged[_UTILITY], judged[:_UTILITY])
             verdicts |= {(int(rows[position]), year): judged[position] for position in shown}
             columns |= _headroom(index_c[:, :2], limits_c)
             columns["is_compliant"] = [verdict.is_compliant for verdict in judged]
@@ -107,12 +110,11 @@ def compliance_tables(
             if columns["is_complete"][0] and judged[_UTILITY].is_compliant is not None:
                 pair = index_c[_UTILITY, :2], limits_c[_UTILITY]
                 extra["dgc"] = [global_performance(*pair, ledger.settings.rounding) / 100]
-        table = CONJUNTO_COMPLIANCE.build(columns).drop_columns("conjunto_id")
-        ids = ledger.people.conjunto_ids.take(rows[shown])
-        conjuntos.append(
-            CONJUNTO_COMPLIANCE.build(table.take(shown).append_column("conjunto_id", ids))
-        )
-        utility.append(UTILITY_COMPLIANCE.build(table[_UTILITY:].to_pydict() | extra))
+        ids = take(ledger.people.conjunto_ids, rows)
+        table = CONJUNTO_COMPLIANCE.build(columns | {"conjunto_id": ids})
+        conjuntos.append(table.take(shown))
+        total = table[_UTILITY:].drop_columns("conjunto_id").to_pydict()
+        utility.append(UTILITY_COMPLIANCE.build(total | extra))
     order = [("conjunto_id", "ascending"), ("period", "ascending")]
     return Compliance(
         pa.concat_tables(conjuntos).sort_by(order),

@@ -7,48 +7,22 @@ one range. Customers that a load counts and the customers table lacks form a uni
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
 
 from engine.arrays import Flags, Indices
-from engine.regulation.exact import UNKNOWN, to_hundredths
+from engine.regulation.exact import UNKNOWN
 from engine.regulation.limits import AREAS, VOLTAGE_CLASSES
-from engine.reliability.rules import HOURS_PER_YEAR
-from pipeline.run import Run
+from pipeline.compliance.roster import Loads, Roster
 from pipeline.tables.compliance import LOAD_BILLING
 from pipeline.tables.declare import TEXT
-from pipeline.tables.network import NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOADS
-from pipeline.tables.records import CUSTOMERS
 from pipeline.topology.trees import NONE, positions, take
 
-UNASSIGNED = "unassigned"
 NOBODY = pa.table({"customer_id": pa.array([], TEXT), "load_id": pa.array([], TEXT)})
 _BT, _AT = VOLTAGE_CLASSES.index("BT"), VOLTAGE_CLASSES.index("AT")
-_NODES_PER_FEEDER = 1 << 32
-
-
-@dataclass(frozen=True)
-class Loads:
-    """Placed loads in preorder, then unplaced ones, then one that stands for any unknown load.
-
-    Attributes
-    ----------
-    place
-        Of the placed loads only: their feeder and node as one rising number.
-    own_index
-        Of the placed loads only: the position among their feeder's `network_loads`.
-    """
-
-    table: pa.Table
-    feeder: Indices
-    place: Indices
-    own_index: Indices
-
-    def first_from(self, feeder: Indices, node_index: Indices) -> Indices:
-        """The first load at or after this node of this feeder."""
-        return np.searchsorted(self.place, feeder * _NODES_PER_FEEDER + node_index)
 
 
 @dataclass(frozen=True)
@@ -115,57 +89,41 @@ class Population:
         units[self.named[own]] = own
         return units[positions(customer_ids, self.named_ids)]
 
-    def by_conjunto(self, per_unit: Indices) -> Indices:
+    def by_conjunto(self, per_unit: Indices | Flags) -> Indices:
         return np.bincount(self.conjunto, per_unit, len(self.conjunto_ids)).astype(np.int64)
 
 
-def choice_codes(data: pa.Table, name: str) -> Indices:
-    return positions(data[name], pa.array(CUSTOMERS.column(name).choices))
-
-
-def gather_population(run: Run, named: pa.Table, other_conjuntos: set[str]) -> Population:
-    """Form the units.
-
-    Parameters
-    ----------
-    named
-        The customer_id and load_id of records that name a customer.
-    other_conjuntos
-        Those that records name, which may have no load in the network.
-    """
-    feeder_ids = run.read(NETWORK_FEEDERS)["feeder_id"].combine_chunks()
-    loads = _loads(run, feeder_ids)
-    load_ids, listed = loads.table["load_id"], run.read(CUSTOMERS)
+def gather_population(roster: Roster, named: pa.Table) -> Population:
+    """Form the units, given the customer_id and load_id of the records that name a customer."""
+    loads, conjunto_ids, listed = roster.loads, roster.conjunto_ids, len(roster.ids)
+    load_ids = loads.table["load_id"]
     named = named.group_by("customer_id").aggregate([("load_id", "min")]).sort_by("customer_id")
     named_ids = named["customer_id"].combine_chunks()
+    own_name = positions(roster.ids, named_ids)
 
-    own_load = positions(listed["load_id"], load_ids) % len(load_ids)
-    own_name = positions(listed["customer_id"], named_ids)
     # A customer that only a record knows takes the place of one that its load counts.
     named_load = positions(named["load_id_min"], load_ids)
     named_load[own_name[own_name != NONE]] = NONE
     strangers = np.flatnonzero(named_load != NONE)
-    known_load = np.concatenate([own_load, named_load[strangers]])
+    known_load = np.concatenate([roster.load, named_load[strangers]])
     known = np.bincount(known_load, minlength=len(load_ids))
     unlisted = np.maximum(loads.table["customers"].to_numpy() - known, 0)
     # Every load with a named customer keeps a unit that shows what the load itself suffered.
     has_name = np.concatenate([own_name, strangers]) != NONE
     rest = np.union1d(np.flatnonzero(unlisted), known_load[has_name])
 
-    def rows(of_listed: Indices, of_strangers: Indices | int, of_rest: Indices | int) -> Indices:
+    def rows(of_listed: NDArray[Any], of_strangers: ArrayLike, of_rest: ArrayLike) -> NDArray[Any]:
         others = np.broadcast_to(of_strangers, len(strangers)), np.broadcast_to(of_rest, len(rest))
         return np.concatenate([of_listed, *others])
 
     load = np.concatenate([known_load, rest])
     name = rows(own_name, strangers, NONE)
-    served = rows(np.ones(len(listed), np.int64), 1, unlisted[rest])
-    voltage_class = rows(choice_codes(listed, "voltage_class"), _BT, _BT)
-    area = rows(choice_codes(listed, "area"), UNKNOWN, UNKNOWN)
-    is_generator = rows(listed["is_generator"].fill_null(False).to_numpy(), False, False)
-    conjunto_ids = _conjunto_ids(listed, loads, other_conjuntos)
-    conjunto = rows(positions(listed["conjunto_id"], conjunto_ids), NONE, NONE)
+    served = rows(np.ones(listed, np.int64), 1, unlisted[rest])
+    voltage_class = rows(roster.voltage_class, _BT, _BT)
+    area = rows(roster.area, UNKNOWN, UNKNOWN)
+    is_generator = rows(roster.is_generator, False, False)
     of_load = positions(loads.table["conjunto_id"], conjunto_ids)
-    conjunto = np.where(conjunto == NONE, of_load[load], conjunto)
+    conjunto = np.concatenate([roster.conjunto, of_load[load[listed:]]])
 
     key = np.ravel_multi_index(
         (load, name + 1, conjunto, voltage_class, area + 1, is_generator),
@@ -173,18 +131,18 @@ def gather_population(run: Run, named: pa.Table, other_conjuntos: set[str]) -> P
     )
     order = np.argsort(key, kind="stable")
     starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    first, is_listed = order[starts], order < len(listed)
+    first, is_listed = order[starts], order < listed
     unit_served = np.add.reduceat(served[order], starts)
     is_counted = (voltage_class[first] != _AT) & ~is_generator[first]
-    vrc_cents, is_estimated = _charges(run, listed, loads, own_load, voltage_class[: len(listed)])
     by_unit = order[is_listed]
-    ids = listed["customer_id"].combine_chunks().take(by_unit)
     return Population(
-        feeder_ids,
+        roster.feeder_ids,
         conjunto_ids,
         named_ids,
         loads,
-        Customers(ids, vrc_cents[by_unit], is_estimated[by_unit]),
+        Customers(
+            roster.ids.take(by_unit), roster.vrc_cents[by_unit], roster.is_vrc_estimated[by_unit]
+        ),
         load=load[first],
         conjunto=conjunto[first],
         voltage_class=voltage_class[first],
@@ -224,40 +182,3 @@ def billing_table(people: Population) -> pa.Table:
             "vrc_brl": groups["cents_sum"].to_numpy() / 100,
         }
     )
-
-
-def _loads(run: Run, feeder_ids: pa.Array) -> Loads:
-    names = ["load_id", "feeder_id", "conjunto_id", "customers"]
-    placed = run.read(NETWORK_LOADS, [*names, "average_kw", "node_index"])
-    feeder = positions(placed["feeder_id"], feeder_ids)
-    own_index = np.arange(len(placed)) - np.searchsorted(feeder, feeder)
-    place = feeder * _NODES_PER_FEEDER + placed["node_index"].to_numpy()
-    order = np.argsort(place, kind="stable")
-    parts = [placed.take(order), run.read(UNPLACED_LOADS, names), pa.table({"customers": [0]})]
-    table = pa.concat_tables(parts, promote_options="default")
-    conjunto_ids = table["conjunto_id"].fill_null(UNASSIGNED)
-    table = table.drop_columns("conjunto_id").append_column("conjunto_id", conjunto_ids)
-    feeder = positions(table["feeder_id"], feeder_ids)
-    return Loads(table.combine_chunks(), feeder, place[order], own_index[order])
-
-
-def _conjunto_ids(listed: pa.Table, loads: Loads, others: set[str]) -> pa.Array:
-    columns = (listed["conjunto_id"], loads.table["conjunto_id"])
-    found = others.union(*(pc.unique(column).drop_null().to_pylist() for column in columns))
-    return pa.array(sorted(found), TEXT)
-
-
-def _charges(
-    run: Run, listed: pa.Table, loads: Loads, load: Indices, voltage_class: Indices
-) -> tuple[Indices, Flags]:
-    """VRC as given, else the customer's energy, or its share of its load's, at the tariff."""
-    tariff = run.settings.regulation.tariff
-    per_kwh = np.array([tariff.bt_brl_per_kwh, tariff.mt_brl_per_kwh, tariff.at_brl_per_kwh])
-    sharing = np.maximum(loads.table["customers"], np.bincount(load, minlength=len(loads.table)))
-    share_kwh = loads.table["average_kw"].to_numpy() * HOURS_PER_YEAR / 12 / np.maximum(sharing, 1)
-    vrc_brl = listed["vrc_brl"].to_numpy().copy()
-    is_missing = np.isnan(vrc_brl)
-    kwh = listed["monthly_kwh"].to_numpy()[is_missing]
-    kwh = np.where(np.isnan(kwh), share_kwh[load[is_missing]], kwh)
-    vrc_brl[is_missing] = kwh * per_kwh[voltage_class[is_missing]]
-    return to_hundredths(vrc_brl), is_missing & ~np.isnan(vrc_brl)

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from engine.arrays import Flags, Indices
 from engine.regulation.intervals import merge_interruptions
 from pipeline.compliance.months import Months
-from pipeline.compliance.population import UNASSIGNED, Population
+from pipeline.compliance.population import Population
+from pipeline.compliance.roster import UNASSIGNED
 from pipeline.compliance.rule_sets import RuleSet
 from pipeline.run import Run
 from pipeline.tables.compliance import STRATA

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -101,10 +101,16 @@ class RuleSet:
     terms: Terms
     bands: tuple[Band, ...]
 
+    @cached_property
+    def has_period_limits(self) -> bool:
+        """Whether it limits quarters or years as well as months."""
+        return any(max(band.limits_c[Limit.DIC_QUARTER :]) != UNKNOWN for band in self.bands)
+
 
 def load_rule_sets(study: Study) -> list[RuleSet]:
     """The user's sets and then the shipped ones, each kind with the latest first."""
-    own, problems = [], []
+    own: list[RuleSet] = []
+    problems: list[Problem] = []
     for name in study.settings.regulation.rule_sets:
         try:
             own.append(_read_own(study.resolve(name), study.settings))

@@ -12,15 +12,19 @@ from pipeline.compliance.months import Reach
 
 # A conjunto with no record in a year, where others of its size have this many, was not exported.
 _RECORDS_EXPECTED = 30
+_UNITS_NEVER_SPARED = 1000  # Likewise for one this large with no measured interruption.
 
 
 @dataclass(frozen=True)
 class Remark:
-    """Something to know about a verdict. `code` names its finding in `data_quality`."""
+    """Something to know about a verdict. `code` names its finding in `data_quality`, if any."""
 
     code: str
     text: str
     withholds: bool
+
+
+_NO_RECORDS = Remark("no_records", "No record concerns it, which is unlikely.", True)
 
 
 @dataclass(frozen=True)
@@ -67,12 +71,15 @@ def judge(
         text = f"Records with an unknown exclusion code ({unknown:,}) are not counted"
         text += "; a limit is exceeded even without them." if is_over else "."
         remarks.append(Remark("unknown_exclusion", text, True))
+    if year in ledger.months.measured_years and doubts.is_measured_period_odd:
+        remarks.append(Remark("", "The BDGD's period is not this calendar year.", True))
     can_judge = not remarks
-    if units and year not in ledger.months.measured_years:
-        room = (
-            limit_c / np.maximum(index_c, 1e-9) if can_judge and not is_over else np.full(2, np.inf)
-        )
-        remarks += _about_missing_records(ledger, doubts, row, of_year, units, room.min())
+    if year in ledger.months.measured_years:
+        if units >= _UNITS_NEVER_SPARED and not doubts.has_totals[row, of_year].any():
+            remarks.append(_NO_RECORDS)
+    elif units:
+        room = (limit_c / np.maximum(index_c, 1e-9)).min() if can_judge and not is_over else np.inf
+        remarks += _about_missing_records(ledger, doubts, row, of_year, units, room)
     is_within = None if any(remark.withholds for remark in remarks) else True
     remarks += _about_coverage(ledger.months.reach[of_year])
     if year in ledger.estimated_years:
@@ -81,6 +88,17 @@ def judge(
         return Verdict(False, False, tuple(remarks))
     is_withheld = any(remark.withholds for remark in remarks)
     return Verdict(None if is_withheld else True, is_within, tuple(remarks))
+
+
+def with_missing_conjuntos(utility: Verdict, conjuntos: list[Verdict]) -> Verdict:
+    """The utility's verdict, emptied if its figures lack a conjunto's interruptions."""
+    missing = sum(
+        bool(verdict.codes & {"no_customer_count", "no_records"}) for verdict in conjuntos
+    )
+    if not missing:
+        return utility
+    remark = Remark("", f"It lacks conjuntos with no records or no count ({missing:,}).", True)
+    return Verdict(None, None, (*utility.remarks, remark))
 
 
 def _about_missing_records(
@@ -105,8 +123,9 @@ def _about_missing_records(
             remarks.append(Remark("customers_out_of_reach", text, could_matter))
     others = ledger.units[:, of_year].sum(axis=0).mean() - units
     is_silent = not (doubts.recorded[row, of_year].any() or doubts.has_totals[row, of_year].any())
-    if is_silent and doubts.recorded[-1, of_year].sum() * units >= _RECORDS_EXPECTED * others > 0:
-        remarks.append(Remark("no_records", "No record concerns it, which is unlikely.", True))
+    in_all = doubts.recorded[-1, of_year].sum()
+    if is_silent and (not in_all or in_all * units >= _RECORDS_EXPECTED * others > 0):
+        remarks.append(_NO_RECORDS)
     return remarks
 
 

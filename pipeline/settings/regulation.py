@@ -11,11 +11,11 @@ from pipeline.settings.section import Section
 class TariffSettings(Section):
     """TUSD Fio B, to estimate a missing VRC. The defaults are placeholders: give your own."""
 
-    bt_brl_per_kwh: NonNegativeFloat = 0.25
+    bt_brl_per_kwh: float = Field(0.25, ge=0, le=100)
     """Of low-voltage customers."""
-    mt_brl_per_kwh: NonNegativeFloat = 0.12
+    mt_brl_per_kwh: float = Field(0.12, ge=0, le=100)
     """Of medium-voltage customers, with the demand charge spread over their energy."""
-    at_brl_per_kwh: NonNegativeFloat = 0.04
+    at_brl_per_kwh: float = Field(0.04, ge=0, le=100)
     """Of high-voltage customers, likewise."""
 
 
@@ -43,9 +43,9 @@ class RegulationSettings(Section):
     """Whose indices are computed from the records."""
     rule_sets: tuple[str, ...] = ()
     """Your own rule sets: TOML files like those in configs/regulation, or parts of one."""
-    dec_limit_h: PositiveFloat | None = None
+    dec_limit_h: float | None = Field(None, ge=0.01, le=8784)
     """The annual DEC limit of every conjunto and year that the limits table lacks."""
-    fec_limit: PositiveFloat | None = None
+    fec_limit: float | None = Field(None, ge=0.01, le=10_000)
     """Likewise for FEC."""
     first_day: date | None = None
     """The first day that the records cover; by default it is inferred from them."""
@@ -65,8 +65,8 @@ class RegulationSettings(Section):
     By default they are only shown beside them."""
     list_every_customer: bool = False
     """Whether to write `customer_continuity`, which can have tens of millions of rows."""
-    tariff: TariffSettings = Field(default_factory=TariffSettings)
-    ieee: IeeeSettings = Field(default_factory=IeeeSettings)
+    tariff: TariffSettings = TariffSettings()
+    ieee: IeeeSettings = IeeeSettings()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

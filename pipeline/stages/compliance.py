@@ -17,13 +17,14 @@ def execute(run: Run) -> None:
     if not (has_records or run.has(CUSTOMERS)):
         return
     from pipeline.compliance.aneel import write_aneel_tables
-    from pipeline.compliance.ieee import ieee_tables
+    from pipeline.compliance.ieee import ieee_headline, ieee_tables
     from pipeline.compliance.ledger import open_ledger
     from pipeline.compliance.population import NOBODY, billing_table, gather_population
+    from pipeline.compliance.roster import read_roster
 
     ledger = open_ledger(run) if has_records else None
     if "aneel" in standards:  # Expected compensation needs this even with no history.
-        people = ledger.people if ledger else gather_population(run, NOBODY, set())
+        people = ledger.people if ledger else gather_population(read_roster(run, set()), NOBODY)
         run.write(LOAD_BILLING, billing_table(people))
     if ledger is None:
         if has_records:
@@ -38,3 +39,5 @@ def execute(run: Run) -> None:
         indices, major_event_days = ieee_tables(ledger, run.feeder_ids)
         run.write(IEEE_INDICES, indices)
         run.write(MAJOR_EVENT_DAYS, major_event_days)
+        if "aneel" not in standards:
+            run.notes.append(ieee_headline(indices))

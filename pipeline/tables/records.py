@@ -23,8 +23,10 @@ CUSTOMERS = Table(
         ),
         Column("area", TEXT, "Where it is.", is_required=True, choices=("urban", "non_urban")),
         CONJUNTO_ID,
-        Column("vrc_brl", NUMBER, "The month's TUSD Fio B charge.", "R$", minimum=0),
-        Column("monthly_kwh", NUMBER, "Mean energy billed in a month.", "kWh", minimum=0),
+        Column("vrc_brl", NUMBER, "The month's TUSD Fio B charge.", "R$", minimum=0, maximum=1e10),
+        Column(
+            "monthly_kwh", NUMBER, "Mean energy billed in a month.", "kWh", minimum=0, maximum=1e10
+        ),
         Column("is_generator", FLAG, "A generating plant, which DEC and FEC leave out."),
     ),
     key=("customer_id",),
@@ -53,7 +55,7 @@ OUTAGES = Table(
         Column("device_id", TEXT, "The device that opened."),
         Column("load_id", TEXT, "The only load affected."),
         Column("customer_id", TEXT, "The only customer affected."),
-        Column("customers", COUNT, "Customers affected.", minimum=0),
+        Column("customers", COUNT, "Customers affected.", minimum=0, maximum=1e9),
         Column("is_planned", FLAG, "A scheduled interruption."),
         Column("level", TEXT, "Where it began; MV if empty.", choices=("MV", "LV")),
         Column("exclusion", COUNT, "ANEEL's reason for leaving it out, 0 (none) to 8."),
@@ -95,6 +97,7 @@ MEASURED = Table(
         Column("dic_h", NUMBER, "Hours without supply.", "h", is_required=True, minimum=0),
         Column("fic", NUMBER, "Interruptions.", is_required=True, minimum=0),
     ),
+    key=("customer_id", "year", "month"),
     is_large=True,
 )
 
@@ -105,8 +108,18 @@ LIMITS = Table(
     (
         Column("conjunto_id", TEXT, "The conjunto.", is_required=True),
         YEAR,
-        Column("dec_limit_h", NUMBER, "Annual DEC limit.", "h", is_required=True, minimum=0),
-        Column("fec_limit", NUMBER, "Annual FEC limit.", is_required=True, minimum=0),
+        Column(
+            "dec_limit_h",
+            NUMBER,
+            "Annual DEC limit.",
+            "h",
+            is_required=True,
+            minimum=0,
+            maximum=8784,
+        ),
+        Column(
+            "fec_limit", NUMBER, "Annual FEC limit.", is_required=True, minimum=0, maximum=10_000
+        ),
     ),
     key=("conjunto_id", "year"),
 )

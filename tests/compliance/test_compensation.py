@@ -6,6 +6,7 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 from engine.regulation.compensation import Breaches, amount_cents, event_breaches, monthly_breaches
@@ -14,14 +15,16 @@ from engine.regulation.limits import VOLTAGE_CLASSES, Limit
 from pipeline.compliance.limits import load_limits
 from pipeline.compliance.rule_sets import rule_set_for
 from pipeline.study import open_study
-from pipeline.workspace import analyse
+from pipeline.tables.compliance import COMPENSATION
+from pipeline.workspace import analyse, write_answer
 from tests.compliance.utility import WHOLE_2024, close, outage, write_utility
-from tests.studies import latest
 
 EXAMPLES = Path(__file__).with_name("compensation_examples.csv").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("case", csv.DictReader(EXAMPLES.splitlines()), ids=lambda row: row["case"])
+@pytest.mark.parametrize(
+    "case", list(csv.DictReader(EXAMPLES.splitlines())), ids=lambda row: row["case"]
+)
 def test_the_worked_examples(tmp_path, case):
     terms = rule_set_for(open_study(tmp_path), 2025).terms
     names = ("dic", "fic", "dmic")
@@ -183,15 +186,13 @@ def test_high_voltage_is_paid_but_not_for_events_and_is_outside_dec(tmp_path):
     )
 
 
-def test_published_money_is_exact_in_pandas_and_duckdb(year, religa, tmp_path):
-    assert religa("run", year, "--direct", "--until", "compliance", "--out", tmp_path).status == 0
-    rows = latest(tmp_path, "compensation", ["customer_id", "month"])
-    assert rows.loc[("b2", "2024-02"), "compensation_brl"] == Decimal("17.03")
-    assert rows.loc[("b2", "2024-02"), "dic_h"] == 5.01
-    table = duckdb.read_parquet(str(tmp_path / "latest" / "compensation.parquet"))
-    assert table.filter("customer_id = 'b2'").sum("compensation_brl").fetchone() == (
-        Decimal("1545.58"),
-    )
+def test_stored_money_is_exact_in_pandas_and_duckdb(closing, tmp_path):
+    write_answer(tmp_path, {COMPENSATION: closing.tables["compensation"]})
+    path = tmp_path / "compensation.parquet"
+    row = pd.read_parquet(path).set_index(["customer_id", "month"]).loc["b2", "2024-02"]
+    assert (row["compensation_brl"], row["dic_h"]) == (Decimal("17.03"), 5.01)
+    total = duckdb.read_parquet(str(path)).filter("customer_id = 'b2'").sum("compensation_brl")
+    assert total.fetchall() == [(Decimal("1545.58"),)]
 
 
 def test_loads_get_limits_and_prices_for_a_year_beyond_the_limits_table(tmp_path):

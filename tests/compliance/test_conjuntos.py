@@ -1,5 +1,6 @@
 """DEC and FEC against their limits of 8 and 6. Conjunto X has 100 customers."""
 
+import re
 from datetime import date, timedelta
 
 import pytest
@@ -108,6 +109,12 @@ def test_a_few_records_stand_for_their_whole_year_and_say_so(tmp_path):
     assert "(11) count as quiet" in row["note"]
 
 
+def test_a_year_without_a_single_record_gets_no_verdict(tmp_path):
+    records = [outage("2023-03-01", 1), outage("2025-03-01", 1)]
+    closing = close(write_utility(tmp_path, records))
+    assert [closing.conjunto(year)["is_compliant"] for year in ("2024", "2025")] == [None, True]
+
+
 def test_missing_limits_give_figures_an_empty_verdict_and_the_remedy(tmp_path):
     study = write_utility(tmp_path, [outage("2024-03-01", 6)], limits=None)
     closing = close(study, *WHOLE_2024)
@@ -125,6 +132,7 @@ def test_an_unknown_exclusion_empties_the_verdict_of_every_conjunto_that_it_touc
     study = write_utility(tmp_path, [outage("2024-03-01", 1, exclusion=code)], loads=loads)
     closing = close(study, *WHOLE_2024, "regulation.dec_limit_h=8", "regulation.fec_limit=6")
     assert [closing.conjunto("2024", name)["is_compliant"] for name in "XYZ"] == [None, True, None]
+    assert re.search(r"unknown exclusion code (9|.text.) in conjunto X, Z", closing.said)
     assert "unknown exclusion code (1)" in closing.finding("unknown_exclusion")
     assert closing.row("utility_compliance", period="2024")["is_compliant"] is None
 
@@ -163,6 +171,7 @@ def test_customers_that_no_source_reaches_cannot_dilute_a_breach_away(tmp_path):
 def test_a_conjunto_missing_from_a_busy_export_is_not_called_compliant(tmp_path):
     closing = close(write_utility(tmp_path, daily("2024-01-01", 366)))
     assert [closing.conjunto("2024", name)["is_compliant"] for name in "XY"] == [True, None]
+    assert closing.row("utility_compliance", period="2024")["is_compliant"] is None
 
 
 def test_with_no_customers_or_conjuntos_the_loads_still_give_the_figures(tmp_path):

@@ -89,6 +89,7 @@ def test_ieee_indices_by_pencil(tmp_path):
     assert {name: row[name] for name in expected} == pytest.approx(expected)
     assert closing.row("ieee_indices", scope_id="F1")["saifi"] == pytest.approx(2.2)
     assert "conjunto_compliance" not in closing.tables
+    assert "366 days of 2024: SAIDI 1.400 h, SAIFI 1.100." in closing.said
 
 
 def test_a_major_event_day_exceeds_the_earlier_years_threshold(tmp_path):

@@ -8,8 +8,7 @@ MEASURED = """
     customer_id,load_id,year,month,dic_h,fic
     b2,B,2024,1,7,4
     b2,B,2024,2,7.01,1
-    b2,B,2024,3,2,3
-    b2,B,2024,3,1,2
+    b2,B,2024,3,3,5
     closed,A,2024,3,97,95
 """
 
@@ -22,6 +21,12 @@ def test_dic_and_fic_are_paid_and_the_rest_is_said_to_be_missing(tmp_path):
     march, year = closing.conjunto("2024-03"), closing.conjunto("2024")
     assert (march["dec_h"], march["fec"], march["dec_ind_h"]) == (1, 1, None)
     assert (year["dec_h"], year["is_compliant"], year["source"]) == (1.14, True, "measured")
+
+
+def test_a_large_conjunto_with_no_measured_interruption_gets_no_verdict(tmp_path):
+    loads = "load_id,node,customers\nA,b,60\nB,d,40\nC,f,5000"
+    closing = close(write_utility(tmp_path, measured=MEASURED, loads=loads))
+    assert [closing.conjunto("2024", name)["is_compliant"] for name in "XY"] == [True, None]
 
 
 def test_annual_figures_give_a_year_and_no_compensation(tmp_path):
