@@ -36,7 +36,10 @@ def draw_up(task: Task) -> tuple[Ledger, Indices]:
 
     headroom = np.zeros(len(clerk.is_site), np.int64)
     headroom[edited.device_index] = task.headroom[task.open_sites]
-    ledger = clerk.books.ledger(headroom, clerk.early_own_faults(), can_chain=is_switching)
+    is_rival = clerk.is_guard if task.is_protective else clerk.is_device
+    ledger = clerk.books.ledger(
+        headroom, is_rival, clerk.early_own_faults(), can_chain=is_switching
+    )
     return ledger, edited.device_index
 
 

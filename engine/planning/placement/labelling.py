@@ -12,9 +12,11 @@ from engine.planning.placement.labels import (
     COUNT,
     DEAD,
     FIRST_LOST,
-    HIGH,
-    LOW,
+    NEW_HIGH,
+    NEW_LOW,
     NO_PLAN,
+    OLD_HIGH,
+    OLD_LOW,
     OTHER_PLAN,
     OUTER_RATE,
     OUTER_WEIGHT,
@@ -61,15 +63,11 @@ def solve_labels(
         np.empty((1 + (count + 1) * capacity, own.shape[1])),
         np.zeros(count + 1, np.int64),
         np.full(count + 1, rounding),
-        np.zeros((4, accounts)),
+        np.zeros((OUTER_WEIGHT + 1, accounts)),
         np.array([0, count + 1], np.int64),
         rounding,
     )
-    boxes, inner_rate = np.zeros((4, n, accounts)), np.zeros((n, accounts))
-    _bound_outside(
-        ledger, *(boxes[row] for row in (LOW, HIGH, OUTER_RATE, OUTER_WEIGHT)), inner_rate
-    )
-    boxes = boxes.transpose(1, 0, 2).copy()
+    boxes, inner_rate = _bound_outside(ledger)
     is_tied = ledger.has_tie_end.any(axis=(1, 2))
     labels, trail = sweep(ledger, layout, pool, own, is_tied, boxes, inner_rate, max_steps)
     if pool.tally[STEPS] > max_steps:
@@ -91,38 +89,53 @@ def solve_labels(
     return Labelling(cost, bound, is_chosen, int(pool.tally[FIRST_LOST]), int(pool.tally[STEPS]))
 
 
-@njit(cache=True)
-def _bound_outside(
-    ledger: Ledger,
-    low: Floats,
-    high: Floats,
-    outer_rate: Floats,
-    outer_weight: Floats,
-    inner_rate: Floats,
-) -> None:
-    """Fill each element's box, and its own faults at their greatest worth; all are (N, Q).
+def _bound_outside(ledger: Ledger) -> tuple[Floats, Floats]:
+    """Each element's box, (N, rows, Q), and its own faults at their greatest worth, (N, Q).
 
     The outer rate and weight still include the element's own subtree, which the sweep takes off.
     """
-    n, accounts = ledger.rate.shape
+    boxes = np.ones((OUTER_WEIGHT + 1, *ledger.rate.shape))
+    _least_worth(ledger, ledger.price.min(axis=2), 1.0, boxes[OLD_LOW], boxes[NEW_LOW])
+    _least_worth(ledger, ledger.price.max(axis=2), -1.0, boxes[OLD_HIGH], boxes[NEW_HIGH])
+    inner_rate = ledger.rate * np.maximum(boxes[OLD_HIGH], boxes[NEW_HIGH])
+    _sum_zones(ledger, inner_rate, boxes[OUTER_RATE], boxes[OUTER_WEIGHT])
+    return boxes.transpose(1, 0, 2).copy(), inner_rate
+
+
+@njit(cache=True)
+def _least_worth(ledger: Ledger, price: Floats, sign: float, old: Floats, new: Floats) -> None:
+    """The least cost of a unit in each account, or with a negative `sign` the greatest.
+
+    Where no site can be the nearest rival above, `new` repeats `old`.
+    """
+    has_site_above = np.zeros(len(price), np.bool_)
+    for v, parent in enumerate(ledger.parent_index):
+        is_site = ledger.headroom[v] > 0
+        is_reset = ledger.is_rival[v] and not is_site
+        has_site_above[v] = is_site or (has_site_above[parent] and not is_reset)
+        for q in range(1, price.shape[1]):
+            old[v, q], new[v, q] = old[parent, q], new[parent, q]
+            if is_reset:
+                old[v, q] = new[v, q] = sign * min(sign * old[v, q], sign * new[v, q])
+            if ledger.closes[v, q]:
+                new[v, q] = price[v, q] * new[v, ledger.target_index[v, q]]
+                if not is_site:
+                    old[v, q] = price[v, q] * old[v, ledger.target_index[v, q]]
+        if is_site and has_site_above[parent]:
+            for q in range(1, price.shape[1]):
+                new[v, q] = sign * min(sign * new[v, q], sign * new[parent, q])
+
+
+@njit(cache=True)
+def _sum_zones(ledger: Ledger, rate: Floats, outer_rate: Floats, outer_weight: Floats) -> None:
+    """By level: all faults that can strand each element, and all that its own faults can strand."""
+    n, accounts = rate.shape
     first_level = accounts - ledger.opens.shape[1]
     zone, zone_rate = np.zeros((n, accounts), np.int64), np.zeros((n, accounts))
-    for v in range(n):
-        parent, is_site = ledger.parent_index[v], ledger.headroom[v] > 0
-        low[v, 0] = high[v, 0] = 1.0
-        for q in range(1, accounts):
-            low[v, q], high[v, q] = low[parent, q], high[parent, q]
-            if ledger.closes[v, q]:
-                one, other = ledger.price[v, q, 0], ledger.price[v, q, 1]
-                low[v, q] = min(one, other) * low[v, ledger.target_index[v, q]]
-                high[v, q] = max(one, other) * high[v, ledger.target_index[v, q]]
-        for q in range(1, accounts):
-            if is_site:
-                low[v, q] = min(low[v, q], low[parent, q])
-                high[v, q] = max(high[v, q], high[parent, q])
-            zone[v, q] = v if ledger.closes[v, q] and not is_site else zone[parent, q]
-            inner_rate[v, q] = ledger.rate[v, q] * high[v, q]
-            zone_rate[zone[v, q], q] += inner_rate[v, q]
+    for v, parent in enumerate(ledger.parent_index):
+        for q in range(first_level, accounts):
+            zone[v, q] = v if ledger.closes[v, q] and not ledger.headroom[v] else zone[parent, q]
+            zone_rate[zone[v, q], q] += rate[v, q]
     for v in range(n):
         for q in range(first_level, accounts):
             head = zone[v, q]

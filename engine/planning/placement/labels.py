@@ -23,9 +23,10 @@ COUNT, ROOM, SLACK, PLAN, OTHER_PLAN, IS_HELPED, KEY, BALANCE = range(8)
 # A tie's inner end is in the faulted zone (DEAD), or in a part cut off from it that has a source
 # (FED), or in a part that has none yet, which is named by its first slot plus 1.
 ABSENT, DEAD, FED = -2, -1, 0
-# Rows of the box that holds the outside: the range of each account's worth, and at each level the
-# most outside faults that strand this subtree and the most outside weight that its faults strand.
-LOW, HIGH, OUTER_RATE, OUTER_WEIGHT = range(4)
+# Rows of the box that holds the outside: the range of each account's worth below an old device and
+# below a new one; at each level, the most outside faults that strand this subtree, and the most
+# outside weight that its faults strand.
+OLD_LOW, NEW_LOW, OLD_HIGH, NEW_HIGH, OUTER_RATE, OUTER_WEIGHT = range(6)
 STEPS, FIRST_LOST = range(2)
 NO_PLAN = -1
 _SCRATCH = 0
@@ -102,7 +103,8 @@ def sweep(
 @njit(cache=True)
 def _frame(box: Floats, whole: Floats, inner_rate: Floats, inner_weight: float) -> None:
     for q in range(box.shape[1]):
-        box[LOW, q], box[HIGH, q] = whole[LOW, q], whole[HIGH, q]
+        for row in range(OUTER_RATE):
+            box[row, q] = whole[row, q]
         box[OUTER_RATE, q] = max(whole[OUTER_RATE, q] - inner_rate[q], 0.0)
         box[OUTER_WEIGHT, q] = max(whole[OUTER_WEIGHT, q] - inner_weight, 0.0)
 
@@ -297,7 +299,7 @@ def _loss(layout: Layout, box: Floats, rows: Floats, kept: int, dropped: int) ->
     """The most by which `kept` can cost more than any plan that `dropped` stands for."""
     is_alike = rows[kept, ROOM] >= rows[dropped, ROOM]
     is_alike &= rows[kept, IS_HELPED] == rows[dropped, IS_HELPED]
-    loss = rows[dropped, SLACK]
+    loss, below_old, below_new = rows[dropped, SLACK], 0.0, 0.0
     for q in range(box.shape[1]):
         one, other = rows[kept, BALANCE + q], rows[dropped, BALANCE + q]
         excess = one - other
@@ -315,8 +317,9 @@ def _loss(layout: Layout, box: Floats, rows: Floats, kept: int, dropped: int) ->
                 excess += max(one * mine - other * theirs, 0.0)
                 stranded += max(mine - theirs, 0.0)
             loss += max(stranded, 0.0) * box[OUTER_RATE, q]
-        loss += excess * box[HIGH if excess > 0 else LOW, q]
-    return loss if is_alike else np.inf
+        below_old += excess * box[OLD_HIGH if excess > 0 else OLD_LOW, q]
+        below_new += excess * box[NEW_HIGH if excess > 0 else NEW_LOW, q]
+    return loss + max(below_old, below_new) if is_alike else np.inf
 
 
 @njit(cache=True)
@@ -359,7 +362,7 @@ def _typical_cost(layout: Layout, box: Floats, rows: Floats, i: int) -> float:
             stranded = rows[i, layout.stranded + q - layout.first_level]
             amount *= stranded + box[OUTER_WEIGHT, q] / 4
             cost += stranded * box[OUTER_RATE, q] / 4
-        cost += amount * (box[LOW, q] + box[HIGH, q]) / 2
+        cost += amount * (box[NEW_LOW, q] + box[OLD_HIGH, q]) / 2
     return cost
 
 

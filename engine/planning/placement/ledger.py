@@ -25,6 +25,9 @@ class Ledger(NamedTuple):
     ----------
     headroom : (N,) array
         How many new devices a path through a site can take; 0 for other elements.
+    is_rival : (N,) array
+        Devices of the new ones' class, protective or any. Prices differ most by whether the
+        nearest of them above is new or old, so the search bounds the two cases apart.
     fixed_cost : (N,) array
         What choosing a site costs outside the accounts.
     weight, below : (N,) array
@@ -43,6 +46,7 @@ class Ledger(NamedTuple):
 
     parent_index: Indices
     headroom: Indices
+    is_rival: Flags
     fixed_cost: Floats
     weight: Floats
     below: Floats
@@ -110,7 +114,9 @@ class Bookkeeper:
                 return
         self._charges.append(new)
 
-    def ledger(self, headroom: Indices, fixed_cost: Floats, *, can_chain: bool) -> Ledger:
+    def ledger(
+        self, headroom: Indices, is_rival: Flags, fixed_cost: Floats, *, can_chain: bool
+    ) -> Ledger:
         network = self._network
         levels = [account for account in self._charges if account.opens is not None]
         accounts = self._gates + [a for a in self._charges if a.opens is None] + levels
@@ -135,6 +141,7 @@ class Bookkeeper:
         return Ledger(
             network.parent_index,
             headroom,
+            is_rival,
             fixed_cost,
             self._weight,
             self.below,
