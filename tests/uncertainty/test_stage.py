@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from pipeline.fingerprints import code_fingerprint
 from pipeline.jobs import compute_stored_batch
 from pipeline.stages import run_stage
 from pipeline.synth.spec import Spec
@@ -50,7 +51,9 @@ def test_feeders_that_share_an_estimate_move_together(tmp_path):
         density = run.read(UNCERTAINTY_DENSITY).to_pandas().query(wanted)
         law = stats.gamma(12, scale=1 / 3)
         assert_allclose(density["probability_below"], law.cdf(density["value"]), atol=1e-9)
-        assert_allclose(density["gram_charlier_density"], law.pdf(density["value"]), atol=0.02)
+        z, series = (density["value"] - 4) / law.std(), [1, 0, 0, 2 / 12**0.5 / 6, 6 / 12 / 24]
+        published = stats.norm.pdf(z) / law.std() * np.polynomial.hermite_e.hermeval(z, series)
+        assert_allclose(density["gram_charlier_density"], published)
 
         assert "bootstrap" not in rows.index.unique("method")
         assert sum("bootstrap" in line or "PX" in line for line in run.skipped) == 2
@@ -191,7 +194,7 @@ class OneAtATime:
 
     def compute(self, job, lake, batches):
         for feeder_id in reversed([feeder_id for batch in batches for feeder_id in batch]):
-            yield compute_stored_batch(job, lake, [feeder_id])
+            yield compute_stored_batch(job, lake, [feeder_id], code_fingerprint())
 
 
 def test_results_depend_on_the_seed_alone(utility):
