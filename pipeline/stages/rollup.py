@@ -23,6 +23,7 @@ _MEANS = {
     "local_fic": "local_fec",
     "local_dic_h": "local_dec_h",
 }
+_COUNTS = ["customers", "unplaced_customers", "failed_customers", "unselected_customers"]
 _OBSERVED = ["observed_fec", "observed_dec_h"]
 
 
@@ -32,7 +33,7 @@ def execute(run: Run) -> None:
     feeders[[*_OBSERVED, "calibration"]] = fitted[[*_OBSERVED, "method"]].reindex(feeders.index)
     feeders["reason"] = pd.Series(run.failures, dtype="str")
     feeders["status"] = np.where(feeders["reason"].isna(), "ok", "failed")
-    loads = _load_totals(run, feeders)
+    loads = _load_totals(run)
 
     by_feeder = _indices(loads, "feeder_id").drop(columns=["customers", "unplaced_customers"])
     feeders = feeders.join(by_feeder)
@@ -61,30 +62,35 @@ def _selected(run: Run, data: pa.Table) -> pa.Table:
     return data.filter(is_of_feeders(data, [*run.feeder_ids, None]))
 
 
-def _load_totals(run: Run, feeders: pd.DataFrame) -> pd.DataFrame:
-    """Sums over the loads of each feeder and conjunto: computed, unplaced and failed ones."""
+def _load_totals(run: Run) -> pd.DataFrame:
+    """Sums over the computed loads of each feeder and conjunto, and a count of every other load."""
     keys = ["feeder_id", "conjunto_id"]
     computed = run.read(tables.LOAD_INDICES, [*keys, "customers", "ens_mwh", *_MEANS]).to_pandas()
     computed[list(_MEANS)] = computed[list(_MEANS)].mul(computed["customers"], axis=0)
-    placed = run.read(NETWORK_LOADS, [*keys, "customers"])
-    unplaced = run.read(UNPLACED_LOADS, [*keys, "customers"])
-    if not run.selection.is_everything:
-        unplaced = unplaced.filter(is_of_feeders(unplaced, run.feeder_ids))
-    lost = feeders.index[feeders["status"] == "failed"].difference(computed["feeder_id"])
-    failed = pa.concat_tables(t.filter(is_of_feeders(t, lost)) for t in (placed, unplaced))
-    unplaced = unplaced.filter(pc.invert(is_of_feeders(unplaced, lost)))
-    parts = [
-        computed.groupby(keys, dropna=False, as_index=False).sum(min_count=1),
-        unplaced.rename_columns({"customers": "unplaced_customers"}).to_pandas(),
-        failed.rename_columns({"customers": "failed_customers"}).to_pandas(),
-    ]
-    loads = pd.concat(parts).join(feeders["substation_id"], on="feeder_id")
-    return loads.assign(scope_id="all", covered=loads["feeder_id"].where(loads["fic"].notna()))
+    computed = computed.groupby(keys, dropna=False, as_index=False).sum(min_count=1)
+    placed, unplaced = (run.read(t, [*keys, "customers"]) for t in (NETWORK_LOADS, UNPLACED_LOADS))
+    placed = placed.filter(pc.invert(is_of_feeders(placed, computed["feeder_id"].unique())))
+    others = pa.concat_tables([placed, unplaced]).to_pandas()
+    is_selected = others["feeder_id"].isin(run.feeder_ids) | run.selection.is_everything
+    is_lost = others["feeder_id"].isin(run.failures.keys() - set(computed["feeder_id"]))
+    count = others.pop("customers")
+    others["unplaced_customers"] = count * (is_selected & ~is_lost)
+    others["failed_customers"] = count * (is_selected & is_lost)
+    others["unselected_customers"] = count * ~is_selected
+
+    fleet = run.read(NETWORK_FEEDERS, ["feeder_id", "substation_id"]).to_pandas()
+    loads = pd.concat(
+        [
+            computed.assign(covered=computed["feeder_id"], is_selected=True),
+            others.assign(is_selected=is_selected),
+        ]
+    )
+    return loads.join(fleet.set_index("feeder_id"), on="feeder_id").assign(scope_id="all")
 
 
 def _indices(loads: pd.DataFrame, key: str) -> pd.DataFrame:
     groups = loads.groupby(key)
-    totals = groups[["customers", "unplaced_customers", "failed_customers"]].sum()
+    totals = groups[_COUNTS].sum()
     sums = groups[[*_MEANS, "ens_mwh"]].sum(min_count=1)
     for of_load, mean in _MEANS.items():
         totals[mean] = sums[of_load] / totals["customers"].clip(lower=1)
@@ -93,7 +99,7 @@ def _indices(loads: pd.DataFrame, key: str) -> pd.DataFrame:
         asai=1 - totals["dec_h"] / HOURS_PER_YEAR,
         caidi_h=totals["dec_h"] / totals["fec"].where(totals["fec"] > 0),
         feeders=groups["covered"].nunique(),
-    )
+    )[groups["is_selected"].any()]
 
 
 def _observed(feeders: pd.DataFrame, key: str) -> pd.DataFrame:

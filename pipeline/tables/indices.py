@@ -35,6 +35,7 @@ _COVERAGE = (
     Column("customers", COUNT, "Customers that the indices cover."),
     UNPLACED_CUSTOMERS,
     Column("failed_customers", COUNT, "Customers on feeders that have no indices."),
+    Column("unselected_customers", COUNT, "Customers on feeders outside the run's selection."),
     Column("feeders", COUNT, "Feeders that the indices cover."),
 )
 
