@@ -32,7 +32,8 @@ def fan_out(run: Run, job: FeederJob) -> None:
         reused = [feeder_id for feeder_id in wanted if known.get(feeder_id) == wanted[feeder_id]]
         kept = {table: data.filter(is_of_feeders(data, reused)) for table, data in stored.items()}
         results = [BatchResult(reused, kept)]
-        due = time.monotonic() + _CHECKPOINT_S
+        started_s = time.monotonic()
+        due = started_s + _CHECKPOINT_S
         for result in _compute(run, job, sorted(wanted.keys() - set(reused))):
             results.append(result)
             run.computed.update(result.feeder_ids)
@@ -41,6 +42,7 @@ def fan_out(run: Run, job: FeederJob) -> None:
             if time.monotonic() > due:  # So that a killed run resumes from here.
                 _store(run, job, results, wanted)
                 due = time.monotonic() + _CHECKPOINT_S
+        run.fan_out_seconds[job.name] = round(time.monotonic() - started_s, 3)
         _store(run, job, results, wanted)
     if DATA_QUALITY in job.outputs:
         run.flag(run.read(_stored_as(job, DATA_QUALITY)))

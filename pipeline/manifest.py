@@ -29,6 +29,7 @@ def write_manifest(run: Run, folder: Path) -> None:
         "settings": run.settings.model_dump(mode="json"),
         "inputs": run.inputs,
         "stage_seconds": run.stage_seconds,
+        "fan_out_seconds": run.fan_out_seconds,
         "feeders": {
             "computed": len(live & run.computed),
             "reused": len(live - run.computed),

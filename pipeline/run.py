@@ -60,6 +60,7 @@ class Run:
     findings: list[pa.Table] = field(default_factory=list)
     inputs: dict[str, str] = field(default_factory=dict)
     stage_seconds: dict[str, float] = field(default_factory=dict)
+    fan_out_seconds: dict[str, float] = field(default_factory=dict)
     row_counts: dict[Table, int] = field(default_factory=dict)
     fingerprints: dict[Table, dict[str, str]] = field(default_factory=dict)
     _in_memory: dict[Table, pa.Table] = field(default_factory=dict)
