@@ -27,6 +27,7 @@ from pipeline.workspace import analyse
 RBTS = Path(__file__).parents[1] / "tests" / "cases" / "rbts_bus4_placement"
 METHODS = ("cumulants", "monte_carlo", "bootstrap", "fuzzy", "interval")
 GROUPS = 2
+COMPARED = 30  # Feeders that get the large Monte Carlo.
 
 
 def feeder_terms(network: Network) -> Terms:
@@ -81,7 +82,7 @@ def rbts_error(failures: int, samples: int, folder: Path) -> float:
 
 
 def costs_us(feeders: list[Terms], samples: int) -> dict[str, float]:
-    """CPU time for one feeder's three pairs of bounds, from its terms, as the stage batches them."""
+    """CPU time for one feeder's three pairs of bounds, from its terms, batched as in a run."""
     fleet = Terms(np.array([t.mean for t in feeders]), np.array([t.repair for t in feeders]))
 
     def evidence() -> Evidence:
@@ -111,7 +112,7 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--feeders", type=int, default=50)
+    parser.add_argument("--feeders", type=int, default=100)
     parser.add_argument("--reference-samples", type=int, default=1_000_000)
     parser.add_argument("--samples", type=int, default=30_000)
     given = parser.parse_args()
@@ -121,9 +122,9 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
         print(f"Largest error of the cumulants' 95 % bounds, {given.reference_samples:,} samples:")
-        for failures in (10, 30, 100):
+        for failures in (10, 30):
             rbts = rbts_error(failures, given.reference_samples, folder / str(failures))
-            synthetic = synthetic_error(feeders, failures, given.reference_samples)
+            synthetic = synthetic_error(feeders[:COMPARED], failures, given.reference_samples)
             print(f"  {failures:3} failures a group: RBTS {rbts:.2%}, synthetic {synthetic:.2%}")
         write_utility(Spec(feeders=12, has_storms=False), folder / "utility")
         for title, study in (("RBTS bus 4", RBTS), ("12 synthetic feeders", folder / "utility")):
@@ -137,9 +138,8 @@ def main() -> None:
     print(f"\nCPU a feeder, {given.feeders} feeders of {GROUPS} groups, {given.samples:,} samples:")
     for method, cost_us in costs.items():
         print(f"  {method:12}{cost_us:10,.1f} µs")
-    print(
-        f"Cumulants are {costs['monte_carlo'] / costs['cumulants']:,.0f} times faster than Monte Carlo."
-    )
+    ratio = costs["monte_carlo"] / costs["cumulants"]
+    print(f"Cumulants are {ratio:,.0f} times faster than Monte Carlo.")
 
 
 if __name__ == "__main__":

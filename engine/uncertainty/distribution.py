@@ -19,6 +19,11 @@ _LEAST_GAMMA_SKEWNESS = 0.02
 _PROBABILITY_TOLERANCE = 1e-8
 
 
+def sum_by(index: Indices, values: Floats, count: int) -> Floats:
+    """The total of the values that have each index from 0 to `count` − 1."""
+    return np.bincount(index, values, count).astype(np.float64, copy=False)
+
+
 @dataclass(frozen=True)
 class Cumulants:
     """Arrays of one shape, an element for each random quantity."""
@@ -54,7 +59,7 @@ class Cumulants:
 
     def sum_by(self, index: Indices, count: int) -> "Cumulants":
         """Sums of the independent quantities, (n,), that have the same index."""
-        return Cumulants(*(np.bincount(index, order, count) * 1.0 for order in self.orders))
+        return Cumulants(*(sum_by(index, order, count) for order in self.orders))
 
     def scaled(self, factor: Floats | float) -> "Cumulants":
         return Cumulants(*(order * factor**k for k, order in enumerate(self.orders, 1)))
@@ -151,6 +156,7 @@ class _Mixture(NamedTuple):
         def miss(at: Floats, among: Indices) -> Floats:
             return _Mixture(*(part[among] for part in self)).above(at) - (1 - below[among])
 
+        todo = np.flatnonzero((share > 0) & (share < 1))
         other = lognormal[todo]
         other_miss, last_miss = miss(other, todo), miss(z[todo], todo)
         is_solved = np.abs(other_miss) <= _PROBABILITY_TOLERANCE
@@ -159,9 +165,8 @@ class _Mixture(NamedTuple):
             is_open = (np.abs(last_miss) > _PROBABILITY_TOLERANCE) & (last_miss * other_miss < 0)
             if not is_open.any():
                 break
-            todo, other, other_miss, last_miss = (
-                part[is_open] for part in (todo, other, other_miss, last_miss)
-            )
+            todo, other = todo[is_open], other[is_open]
+            other_miss, last_miss = other_miss[is_open], last_miss[is_open]
             last = z[todo]
             z[todo] = last - last_miss * (last - other) / (last_miss - other_miss)
             new_miss = miss(z[todo], todo)

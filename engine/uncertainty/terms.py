@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.arrays import Floats, Indices
 from engine.reliability.indices import CUSTOMERS, Reliability
-from engine.uncertainty.distribution import Cumulants
+from engine.uncertainty.distribution import Cumulants, sum_by
 from engine.uncertainty.evidence import Evidence
 
 
@@ -61,9 +61,7 @@ def interruption_terms(
     result: Reliability, group_index: Indices, count: int, column: int = CUSTOMERS
 ) -> Terms:
     """Weight interrupted in a year, by each of `count` groups. `group_index` is per element."""
-    return Terms(
-        np.bincount(group_index, result.interruptions_caused(column), count), np.zeros(count)
-    )
+    return Terms(sum_by(group_index, result.interruptions_caused(column), count), np.zeros(count))
 
 
 def hour_terms(
@@ -73,6 +71,6 @@ def hour_terms(
     network = result.network
     repair = network.failure_rate_per_yr * network.repair_h * result.permanent.waiting[:, column]
     return Terms(
-        np.bincount(group_index, result.hours_caused(column), count),
-        np.bincount(group_index, repair, count),
+        sum_by(group_index, result.hours_caused(column), count),
+        sum_by(group_index, repair, count),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from engine.arrays import Floats, Indices
-from engine.uncertainty.distribution import Cumulants
+from engine.uncertainty.distribution import Cumulants, sum_by
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms
 
@@ -66,7 +66,7 @@ class Effects:
     def _yearly(self, per_fault: Floats, groups: int) -> Floats:
         cell = np.arange(len(per_fault))[:, None] * groups + self.group_index
         values = (per_fault * self.rate_per_yr).ravel()
-        return np.bincount(cell.ravel(), values, len(per_fault) * groups).reshape(-1, groups) * 1.0
+        return sum_by(cell.ravel(), values, len(per_fault) * groups).reshape(-1, groups)
 
 
 def period_cumulants(

@@ -36,6 +36,8 @@ class UncertaintySettings(Section):
     @classmethod
     def _split_text(cls, value: Any) -> Any:
         """So that `--set uncertainty.methods=cumulants,fuzzy` needs no quotes or brackets."""
+        if type(value) is int:  # A load's id of 1 must not pass for true.
+            return [value]
         if isinstance(value, str):
             if value.lower() in ("true", "false"):
                 return value

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from engine.reliability.indices import evaluate
 from engine.reliability.rules import Rules
 from engine.uncertainty.compensation import Payees, waiting_per_yr
+from engine.uncertainty.distribution import sum_by
 from pipeline.compliance.limits import load_limits
 from pipeline.compliance.rule_sets import rule_set_for
 from pipeline.fan_out import fan_out
@@ -111,7 +112,7 @@ def _price_feeder(feeder: Feeder, parameters: tuple[Rules, RestorationSettings])
     brl = feeder_payees(feeder).expected_brl(*(by_block[block] for by_block in figures))
     conjunto = feeder[COMPENSATION_TERMS]["conjunto_id"]
     names, index = np.unique(conjunto, return_inverse=True)
-    totals = {"typical_year_compensation_brl": np.bincount(index, brl, len(names)) * 1.0}
+    totals = {"typical_year_compensation_brl": sum_by(index, brl, len(names))}
     return {TYPICAL_COMPENSATION: {"conjunto_id": names, **totals}}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats, Indices
-from engine.uncertainty.distribution import Cumulants
+from engine.uncertainty.distribution import Cumulants, sum_by
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms
 from engine.uncertainty.weather import Weather
@@ -54,7 +54,7 @@ class Family:
         return self.total(self.terms.mean)
 
     def total(self, per_term: Floats) -> Floats:
-        return np.bincount(self.member_index, per_term, len(self.ids)) * 1.0
+        return sum_by(self.member_index, per_term, len(self.ids))
 
     def keys(self) -> pd.DataFrame:
         return pd.DataFrame({"scope": self.scope, "scope_id": self.ids, "quantity": self.quantity})

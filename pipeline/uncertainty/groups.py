@@ -122,12 +122,12 @@ def _flag_gaps(run: Run, groups: pd.DataFrame, given: pd.DataFrame) -> None:
     if run.selection.is_everything and not is_used.all():
         unused = given.index[~is_used]
         named = unused.isin(run.read(NETWORK_BRANCHES)["rate_group"].unique().to_pylist())
-        message = np.where(
+        messages = np.where(
             named,
             "Calibration refitted this group's branches, or their feeders failed: it was not used.",
             "No branch is in this group, so its evidence was not used.",
         )
-        run.flag(UNUSED_EVIDENCE.rows(message.tolist(), element_id=unused))
+        run.flag(UNUSED_EVIDENCE.rows(messages.tolist(), element_id=unused))
     if len(unspread := given.index[is_used & given["repair_cv"].isna()]):
         message = f"It gives no repair_cv; {run.settings.uncertainty.repair_cv:g} was taken."
         run.flag(NO_SPREAD.rows(message, element_id=unspread))

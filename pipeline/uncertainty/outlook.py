@@ -1,6 +1,6 @@
 """The distribution of what counts against a conjunto's limits over a period to come.
 
-It is the model's figure less the share of excluded storm days, plus planned and low-voltage outages.
+It is the model's figure less its share of excluded days, plus planned and low-voltage outages.
 """
 
 from dataclasses import dataclass

@@ -50,7 +50,7 @@ def fault_records(run: Run) -> pd.DataFrame:
 def grouped_by_records(run: Run, fleet: Fleet, records: pd.DataFrame) -> Fleet:
     """The fleet with each recorded feeder's primary network as one group.
 
-    A zone has too few faults to resample alone. Local shares have no records, and keep their groups.
+    A zone has too few faults to resample alone. Local shares have no records, and stay as is.
     """
     shares = run.read(LOAD_SHARES, ["rate_group", "local_fic"]).to_pandas()
     local = shares["rate_group"].fillna(UNFITTED_LOCAL_GROUP)[shares["local_fic"] > 0].unique()

@@ -32,7 +32,10 @@ def risk_notes(
         elif row["limit_year"] < row["year"]:
             found.append(f"The limits of {row['limit_year']:.0f} are carried forward.")
         if (share := coverage[conjunto_id]) < _LEAST_COVERAGE:
-            found.append(f"Partial: {100 * share:.0f} % of its customers stand for all of them.")
+            found.append(
+                f"Partial: the forecast rests on {100 * share:.0f} % of its customers, and the "
+                "compensation is theirs alone."
+            )
         elif conjunto_id in past.index and (unlike := _unlike(row, past.loc[conjunto_id])):
             found.append(unlike)
             run.flag(UNLIKE_THE_PAST.rows(unlike, element_id=conjunto_id))

@@ -95,7 +95,9 @@ def _sample_feeder(feeder: Feeder, parameters: tuple[int, int, float]) -> Output
     for first in range(0, len(keys), step):
         samples = np.zeros((min(step, len(keys) - first), count))
         is_wanted = (first <= row_index) & (row_index < first + step)
-        for members, factors in _group_draws(feeder, np.flatnonzero(is_wanted), seed, count):
+        for members, factors in _group_draws(
+            feeder, np.flatnonzero(is_wanted).tolist(), seed, count
+        ):
             for row in members:
                 samples[row_index[row] - first] += Terms(mean[row], repair[row]).at(*factors)
         for index, one in enumerate(samples, first):

@@ -99,7 +99,8 @@ def test_expected_compensation_by_pencil(tmp_path):
     tables = {
         "branches": branches,
         "loads": "load_id,node,customers\nPA,a1,1\nPB,b1,1",
-        "customers": "customer_id,load_id,voltage_class,area,vrc_brl\nx,PA,BT,urban,73\ny,PB,BT,urban,73",
+        "customers": "customer_id,load_id,voltage_class,area,vrc_brl\n"
+        "x,PA,BT,urban,73\ny,PB,BT,urban,73",
         "limits": limits(2025, 8, 6),
     }
     with analysed(two_spans(tmp_path, evidence=EXACT, **tables), "run_date=2025-02-01") as run:

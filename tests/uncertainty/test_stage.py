@@ -94,13 +94,12 @@ def test_a_feeder_that_crosses_conjuntos(tmp_path):
 
 @pytest.mark.parametrize(("failures", "tolerance"), [(30, 0.0125), (10, 0.025)])
 def test_cumulants_match_a_million_samples_on_rbts(tmp_path, failures, tolerance):
-    """The coefficients come from plain runs with one group's rate or repair time changed."""
+    """The samples follow the publication's laws, with coefficients found by pencil."""
     evidence = f"rate_group,failures,repair_cv\nline,{failures},1\ntransformer,{failures},1"
     study = write_study(tmp_path, case="rbts_bus4_placement", evidence=evidence)
     with analysed(study, "uncertainty.simulated_years=0") as run:
         found = frame(run).loc["utility", "all", "dec_h", "cumulants"]
-    # Without disconnects everyone waits for the repair. Each load has one transformer, 0.015 × 200 h,
-    # but for the large customers, whose share is read from the tables.
+    # With no disconnects all wait for the repair. A transformer costs its load 0.015 × 200 h.
     branches, loads = (pd.read_csv(study / f"{name}.csv") for name in ("branches", "loads"))
     transformers = branches[branches["kind"] == "transformer"].merge(
         loads, left_on="to_node", right_on="node"
@@ -219,3 +218,29 @@ def test_results_depend_on_the_seed_alone(utility):
             frame(run).loc["feeder", chosen]["high"] != whole[0].loc["feeder", chosen]["high"]
         )
     assert set(has_moved[has_moved].index.unique("method")) == {"monte_carlo", "bootstrap"}
+
+
+def test_feeders_with_nothing_to_interrupt(tmp_path):
+    """B has no load and A no customer, yet each has its indices of zero, and A loses energy."""
+    study = two_spans(tmp_path, loads="load_id,node,customers,average_kw\n1,a1,0,50")
+    with analysed(study, ALL_FIVE, "uncertainty.loads=1", "uncertainty.simulated_years=1") as run:
+        rows = frame(run).xs("cumulants", level="method")
+    assert rows.loc["feeder"]["high"].drop(("A", "ens_mwh")).tolist() == [0, 0, 0, 0]
+    assert rows.loc["feeder", "A", "ens_mwh"]["mean"] == pytest.approx(0.3)
+    assert rows.loc["load", "1", "fic"]["mean"] == pytest.approx(2)
+
+
+def test_bootstrap_draws_on_the_records_and_names_feeders_that_lack_them(tmp_path):
+    """Five like faults, evenly spread over the year, leave a resample nothing to vary."""
+    starts = pd.date_range("2025-01-15 08:00", periods=5, freq="73D")
+    outages = "outage_id,feeder_id,start,end,customers\n" + "".join(
+        f"{n},B,{start},{start + pd.Timedelta(hours=2)},100\n" for n, start in enumerate(starts)
+    )
+    year = "history.first_day=2025-01-01", "history.last_day=2025-12-31", "calibration.method=none"
+    study = two_spans(tmp_path, outages=outages)
+    with analysed(study, *year, ALL_FIVE, "uncertainty.weather_cv=0") as run:
+        rows = frame(run).xs(("dec_h", "bootstrap"), level=(2, 3))[BOUNDS]
+        assert "too_few_to_bootstrap" in codes(run)
+    assert_allclose(rows.loc["feeder", "B"], [18, 18])
+    assert_allclose(rows.loc["feeder", "A"], 6 * chi_squared_bounds(12), rtol=0.03)
+    assert_allclose(rows.loc["utility", "all"], 9 + rows.loc["feeder", "A"] / 2)
