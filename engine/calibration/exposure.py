@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from engine.arrays import Flags, Floats, Indices
 from engine.network.blocks import Blocks
 from engine.network.model import Kind
-from engine.reliability.indices import CUSTOMERS, Reliability
+from engine.reliability.indices import Reliability
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,22 @@ def find_exposure(
     result: Reliability, permanent_per_yr: Floats, temporary_per_yr: Floats
 ) -> Exposure:
     """Weigh what one fault on each element does, as `result` has it, by these rates."""
-    blocks, customers = result.blocks, max(result.network.customers.sum(), 1)
+    totals = np.zeros((3, result.blocks.count))
+    for rate, fault in ((permanent_per_yr, result.permanent), (temporary_per_yr, result.temporary)):
+        _add_by_block(totals, result.blocks.block_index, rate, fault.interrupted, fault.hours)
+    totals[1:] /= max(result.network.customers.sum(), 1)
+    return Exposure(*totals)
 
-    def total(of_permanent: Floats | Flags, of_temporary: Floats | Flags) -> Floats:
-        return blocks.total(permanent_per_yr * of_permanent + temporary_per_yr * of_temporary)
 
-    permanent = result.permanent.interrupted[:, CUSTOMERS]
-    temporary = result.temporary.interrupted[:, CUSTOMERS]
-    hours = total(result.permanent.hours[:, CUSTOMERS], result.temporary.hours[:, CUSTOMERS])
-    return Exposure(
-        total(permanent > 0, temporary > 0),
-        total(permanent, temporary) / customers,
-        hours / customers,
-    )
+@njit(cache=True)
+def _add_by_block(
+    totals: Floats, block_index: Indices, rate: Floats, interrupted: Floats, hours: Floats
+) -> None:
+    for element, block in enumerate(block_index):
+        if interrupted[element, 0] > 0:  # Column 0 is customers.
+            totals[0, block] += rate[element]
+            totals[1, block] += rate[element] * interrupted[element, 0]
+            totals[2, block] += rate[element] * hours[element, 0]
 
 
 def is_behind_fuse(result: Reliability) -> Flags:

@@ -134,9 +134,15 @@ def fit_feeder(start: Network, rules: Rules, history: History, prior: Prior, pla
         hours = result.permanent.hours[:, CUSTOMERS], result.temporary.hours[:, CUSTOMERS]
         return float(rates[0] @ hours[0] + rates[1] @ hours[1]) / customers
 
-    fec = find_exposure(result, *rates).fec.sum()
-    dec_h = history.dec_h if plan.is_exact else fec * belief.caidi_h
-    is_dec_met = solve_scale(dec_h_at, dec_h) if fec > 0 else dec_h_at(1.0) == dec_h
+    started = find_exposure(result, *rates)
+    dec_h = history.dec_h if plan.is_exact else started.fec.sum() * belief.caidi_h
+    holds_repairs = not plan.times.is_repair_free.all()
+    if not started.fec.any():
+        is_dec_met = dec_h_at(1.0) == dec_h
+    elif holds_repairs and not plan.is_exact:
+        is_dec_met = dec_h_at(dec_h / started.dec_h.sum()) == dec_h
+    elif not (is_dec_met := solve_scale(dec_h_at, dec_h)) and holds_repairs:
+        dec_h_at(1.0)  # The other times must not go to an extreme for nothing.
     fec = find_exposure(result, *rates).fec.sum()
     network = replace(result.network, failure_rate_per_yr=rates[0], temporary_rate_per_yr=rates[1])
     return Fit(

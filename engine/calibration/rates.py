@@ -13,7 +13,7 @@ from engine.arrays import Floats
 from engine.calibration.exposure import Exposure, Faults, ratio, spread_in_zones
 from engine.network.blocks import Blocks
 
-_ROUNDS = 8
+_ROUNDS = 6
 _SIZE_LOG_SD = 0.2  # How far a recorded count of customers strays from the model's.
 _ANY_SIZE = 0.001
 
@@ -99,8 +99,10 @@ def credible_factor(
     weight = expected * np.where(is_head, 1.0, unlogged_weight)
     in_block = in_block * (expected > 0)
     level, factor = 1.0, np.ones(blocks.count)
+    seen, has_zones = in_block, in_zone.any()
     for _ in range(_ROUNDS):
-        seen = in_block + spread_in_zones(blocks, in_zone, weight * factor)
+        if has_zones:
+            seen = in_block + spread_in_zones(blocks, in_zone, weight * factor)
         trust = block_strength / (block_strength + level * expected)
         level = (feeder_strength + seen @ trust) / (feeder_strength + expected @ trust)
         factor = level * (block_strength + seen) / (block_strength + level * expected)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pipeline.fan_out import fan_out
 from pipeline.feeder_rows import split_by_feeder
-from pipeline.history.fitting import INPUTS, calibrate_feeder
+from pipeline.history.fitting import INPUTS, NOT_MET, calibrate_feeder
 from pipeline.history.inputs import Parameters
 from pipeline.history.priors import pool_fleet
 from pipeline.jobs import FeederJob
@@ -21,7 +21,7 @@ from pipeline.tables.quality import DATA_QUALITY
 
 def calibration_job(outputs: tuple[Table, ...], parameters: Parameters) -> FeederJob:
     outputs = (*outputs, DATA_QUALITY)
-    return FeederJob("calibrate", INPUTS, outputs, calibrate_feeder, parameters, 4e-6)
+    return FeederJob("calibrate", INPUTS, outputs, calibrate_feeder, parameters, 5e-6)
 
 
 def fleet_priors(run: Run, tables: Mapping[Table, pa.Table], parameters: Parameters) -> pa.Table:
@@ -46,4 +46,7 @@ def calibrate(run: Run, outputs: tuple[Table, ...]) -> None:
         note = "Calibration: none, as calibration.method says; rates are the given or default ones"
     if counts["borrowed"]:
         note += f"; {counts['borrowed']:,} with no recorded fault borrow from similar ones"
+    findings = pa.concat_tables([DATA_QUALITY.empty(), *run.findings])
+    if unmet := pc.sum(pc.equal(findings["code"], NOT_MET.code)).as_py():
+        note += f"; {unmet:,} do not reproduce their history (see data_quality)"
     run.notes.append(f"{note}.")

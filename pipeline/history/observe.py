@@ -26,6 +26,13 @@ OUTSIDE_WINDOW = Finding("info", "outside_history", "outages", _SET_DAYS)
 SHORT_HISTORY = Finding("warning", "short_history", "outages", f"Add older records. {_SET_DAYS}")
 MEASURED_UNPLACED = Finding("warning", "measured_unplaced", "measured", "Place their loads.")
 STORMS_UNKNOWN = Finding("warning", "storms_unknown", "measured", "Add an outages table.")
+SILENCE = Finding(
+    "warning",
+    "records_cover_part",
+    "outages",
+    "If it was renamed or split, give its records one id.",
+)
+_UNLIKELY = 1e-5
 _MAJOR_DAY_DEVIATIONS = 2.5
 _FEWEST_DAYS = 30
 
@@ -60,6 +67,8 @@ def observe(run: Run) -> None:
         return
     for table, rows in history_tables(fleet, chosen).items():
         run.write(table, rows)
+    if chosen[0].source == "outages":
+        _flag_silences(run, chosen[0].window)
     run.notes.append(_describe(run, chosen))
 
 
@@ -127,6 +136,24 @@ def _with_measured(
     if run.settings.history.storms != "keep":
         run.flag(STORMS_UNKNOWN.rows("Measured figures name no days: history.storms is ignored."))
     return [*records, observation]
+
+
+def _flag_silences(run: Run, window: Window) -> None:
+    """Feeders whose records begin too late or end too early for chance: their rates are diluted."""
+    rows = run.read(OBSERVED_INDICES, ["feeder_id", "month", "events", "is_in_window"])
+    rows = rows.filter(pc.and_(rows["is_in_window"], rows["events"].is_valid()))
+    months = pa.array([f"{start:%Y-%m}" for start, _ in window.spans])
+    rows = rows.append_column("number", pc.index_in(rows["month"], months))
+    feeders = rows.group_by("feeder_id").aggregate(
+        [("number", "min"), ("number", "max"), ("number", "count_distinct")]
+    )
+    for feeder_id, first, last, count in zip(*feeders.to_pydict().values(), strict=True):
+        if ((last - first + 1) / len(months)) ** count < _UNLIKELY:
+            message = (
+                f"Its records run only from {months[first]} to {months[last]}, but are spread over "
+                f"{window}: its observed indices and rates may be too low."
+            )
+            run.flag(SILENCE.rows(message, feeder_id=feeder_id))
 
 
 def _describe(run: Run, chosen: list[Observation]) -> str:

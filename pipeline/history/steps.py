@@ -19,7 +19,7 @@ from pipeline.tables.network import NETWORK_TIES
 from pipeline.tables.records import SWITCHING
 from pipeline.topology.trees import positions
 
-_BATCH_ROWS = 1 << 16
+BATCH_ROWS = 1 << 16
 _YEAR_ONE_S = -62_135_596_800 - 86_400
 _COLUMNS = (
     *("outage_id", "feeder_id", "start", "end", "located", "customer_id", "is_planned", "level"),
@@ -59,12 +59,12 @@ def to_epoch_s(seconds: Indices) -> Indices:
 
 
 def batches(
-    run: Run, table: Table, columns: Sequence[str], rows: int = _BATCH_ROWS
+    run: Run, table: Table, columns: Sequence[str], rows: int | None = None
 ) -> Iterator[pa.RecordBatch]:
     if run.has(table):
         with run.lake.fs.open(run.lake.path(table), "rb") as file:
             parquet = pq.ParquetFile(file, pre_buffer=False)
-            yield from parquet.iter_batches(rows, columns=list(columns))
+            yield from parquet.iter_batches(rows or BATCH_ROWS, columns=list(columns))
 
 
 def read_steps(run: Run, fleet: FleetTree) -> Iterator[Steps]:

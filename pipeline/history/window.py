@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -81,20 +82,26 @@ def covered_window(events: Mapping[date, int]) -> Window:
     monthly: Counter[date] = Counter()
     for day, count in events.items():
         monthly[day.replace(day=1)] += count
-    # A quarter of all events fall in quieter months: neither storms nor strays move this much.
-    counts = np.sort(list(monthly.values()))
-    usual = counts[np.searchsorted(counts.cumsum(), counts.sum() / 4)]
+    usual = _usual_month(list(monthly.values()))
     busy = sorted(month for month, count in monthly.items() if count >= _STRAY_SHARE * usual)
     if usual < _BUSY_MONTH_EVENTS:
         return _main_run(monthly)
 
     spans = [(month, month_end(month)) for month in busy]
-    days = [day for day in events if spans[0][0] <= day <= spans[-1][1]]
-    silent = timedelta(days=max(3, int(30 * _BUSY_MONTH_EVENTS / usual)))
+    days = sorted(day for day in events if spans[0][0] <= day <= spans[-1][1])
+    gaps = [(b - a).days for a, b in pairwise(days) if (b - a).days <= 31]
+    silent = timedelta(days=max(3, int(30 * _BUSY_MONTH_EVENTS / usual), *gaps))
     first = min(days) if min(days) - spans[0][0] > silent else None
     last = max(days) if spans[-1][1] - max(days) > silent else None
     window = Window(tuple(spans)).between(first, last)
     return Window(window.spans[bool(first) : len(spans) - bool(last)]) or window
+
+
+def _usual_month(counts: list[int]) -> int:
+    """The events of a month, moved neither by many stray months nor by a few stormy ones."""
+    rising = np.sort(counts)
+    above_a_quarter = rising[np.searchsorted(rising.cumsum(), rising.sum() / 4)]
+    return int(min(above_a_quarter, rising[-min(6, (len(rising) + 1) // 2)]))
 
 
 def _main_run(monthly: Counter[date]) -> Window:
