@@ -11,6 +11,8 @@ from engine.arrays import Flags, Floats
 OPTIMAL_GAP = 1e-4
 _CORE_COLUMNS = 400
 _MOST_NODES = 2000
+_FAIR_GAP = 1e-3  # Above it, the core is widened,
+_WIDEST_CORE = 4  # up to this many times its size.
 _FEASIBLE = int(highspy.kSolutionStatusFeasible)
 
 
@@ -59,16 +61,17 @@ def maximise(programme: Programme) -> Solution | None:
     is_needed = (x > 1e-9) | ~programme.is_binary
     loss = np.where(is_needed, np.inf, np.abs(relaxed.getSolution().col_dual) * scale)
     nearest = np.argsort(loss, kind="stable")[: np.count_nonzero(~is_needed)]
-    size = _CORE_COLUMNS
+    size, best = _CORE_COLUMNS, None
     while True:
         is_core = is_needed.copy()
         is_core[nearest[:size]] = True
-        found = _solve_on(programme, is_core)
-        if size >= len(nearest):
-            return found
-        if found:
-            outside = float(programme.value @ x - loss[nearest[size]])
-            return Solution(found.x, found.value, max(found.bound, outside))
+        if found := _solve_on(programme, is_core):
+            outside = programme.value @ x - loss[nearest[size]] if size < len(nearest) else -np.inf
+            kept = best if best and best.value > found.value else found
+            best = Solution(kept.x, kept.value, max(found.bound, float(outside)))
+        is_enough = best and (best.gap <= _FAIR_GAP or size >= _WIDEST_CORE * _CORE_COLUMNS)
+        if is_enough or size >= len(nearest):
+            return best
         size *= 4
 
 

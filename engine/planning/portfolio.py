@@ -103,6 +103,9 @@ class _Paths:
         self, forest: Forest, gain: Floats, cost: Floats, limits: Limits, targets: Targets
     ) -> None:
         gain, used, given = (forest.paths @ v for v in (gain, limits.used, targets.given))
+        # More than a target needs is of no use, and saying so tightens the relaxation.
+        if given.nnz and given.data.min() > -1e-9:
+            given.data = np.minimum(given.data, targets.least[given.indices])
         has_partner = forest.partner_index[forest.feeder_index] >= 0
         is_possible = (used <= limits.most + 1e-6).all(axis=1) & (has_partner | ~forest.has_tie)
         merits = np.column_stack([gain, -used, forest.has_tie, -1.0 * forest.has_tie])

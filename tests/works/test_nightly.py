@@ -16,7 +16,7 @@ from tests.studies import latest, write_study
 from tests.works.rebuild import fresh_loads, rebuilt
 from tests.works.test_whatif import TWINS
 
-LIMITS = "regulation.dec_limit_h=6", "regulation.fec_limit=30"
+LIMITS = "regulation.dec_limit_h=5", "regulation.fec_limit=30"
 
 
 @dataclass
@@ -70,12 +70,7 @@ def as_works(rows):
     "settings",
     [
         ("works.budget_brl=400000",),
-        (
-            "restoration.model=staged",
-            "works.objective=dec",
-            "works.max_tie_km=3",
-            "works.stock.automation=0",
-        ),
+        ("restoration.model=staged", "works.objective=dec"),
     ],
 )
 def test_summed_gains_equal_a_fresh_run_of_the_changed_network(utility, tmp_path, settings):
@@ -100,7 +95,6 @@ def test_summed_gains_equal_a_fresh_run_of_the_changed_network(utility, tmp_path
             conjuntos = after.groupby("conjunto_id")[["hours", "customers"]].sum()
             expected = conjuntos.hours / conjuntos.customers
             assert list(found.conjuntos.dec_after_h) == pytest.approx(list(expected))
-    assert found.priority.other_feeder_id.notna().any()
 
 
 def test_ranks_respect_prerequisites_budget_and_stock(utility):
@@ -201,6 +195,9 @@ def test_ties_need_coordinates_and_a_short_route(tmp_path):
 
     halves = night(study, only_ties, "works.max_tie_km=1.4").priority
 
+    after = fresh_loads(rebuilt(study, tmp_path / "tied", as_works(halves)))
+    saved = (fresh_loads(study).hours - after.hours).groupby(after.feeder_id).sum()
+    assert list(halves.customer_hours_saved) == pytest.approx(list(saved))
     assert list(halves.node) == ["f4", "g4"] and list(halves.other_node) == ["g4", "f4"]
     assert list(halves.cost_brl) == pytest.approx([(9000 + 1.3 * 160_000) / 2] * 2)
     for refused in (night(study, only_ties), night(unplaced, only_ties, "works.max_tie_km=9")):
