@@ -1,5 +1,6 @@
 """ANEEL's tables: one pass over the batches, and then the conjuntos' verdicts."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
@@ -68,24 +69,36 @@ def _write_customer_tables(run: Run, ledger: Ledger, totals: Totals, is_wanted: 
             for table, is_on in wanted.items()
             if is_on
         }
+        # One batch is written while the next is computed.
+        thread = stack.enter_context(ThreadPoolExecutor(1))
+        writing: list[Future[None]] = []
         for done, batch in enumerate(ledger.batches):
             run.on_progress("compliance", done, len(ledger.batches))
             continuity = find_continuity(ledger, batch, totals)
             is_own = is_wanted[batch.units]
             if not is_own.any():
                 continue
+            parts = {}
             for table, rows_of in (
                 (tables.MONTHLY_CONTINUITY, customer_tables.load_rows),
                 (tables.CUSTOMER_CONTINUITY, customer_tables.customer_rows),
             ):
                 if table in append:
-                    append[table](rows_of(ledger, batch, continuity, is_own))
+                    parts[table] = rows_of(ledger, batch, continuity, is_own)
             if has_customers:
                 payments = pay(ledger, batch, find_breaches(ledger, batch, continuity, is_own))
                 owed.add(batch, payments)
                 rows = customer_tables.compensation_rows(ledger, batch, continuity, payments)
-                append[tables.COMPENSATION](rows)
+                parts[tables.COMPENSATION] = rows
+            _finish(writing)
+            writing = [thread.submit(append[table], rows) for table, rows in parts.items()]
+        _finish(writing)
     table = owed.table(is_wanted)
     if has_customers:
         run.write(tables.COMPENSATION_TOTALS, table)
     return table
+
+
+def _finish(writing: list[Future[None]]) -> None:
+    for write in writing:
+        write.result()

@@ -1,6 +1,7 @@
 """Each unit's monthly indices, and each conjunto's totals by stratum."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Continuity:
     monthly_c: Indices
     events: Indices
 
+    @cached_property
     def longest_events_c(self) -> Indices:
         """(2, units, months) array of DICRI and DISE, or UNKNOWN where there was none."""
         unit, month, limit, hours_c = self.events

@@ -68,10 +68,10 @@ def load_rows(
     people = ledger.people
     of_load = people.first_unit[people.load[batch.units]] - batch.units.start
     named = people.named[batch.units]
-    values_c = np.concatenate([continuity.monthly_c, continuity.longest_events_c()])
     is_listed = _has_interruptions(continuity) & (of_load == np.arange(len(batch)))[:, None]
     own = np.flatnonzero(named != NONE)
-    is_listed[own] = (values_c[:, own] != values_c[:, of_load[own]]).any(axis=0)
+    for values_c in (continuity.monthly_c, continuity.longest_events_c):
+        is_listed[own] |= (values_c[:, own] != values_c[:, of_load[own]]).any(axis=0)
     is_listed &= is_wanted[:, None] & ~ledger.months.is_of(ledger.months.measured_pay_years)
     unit, month = np.nonzero(is_listed)
     rows = _indices(ledger, batch, continuity, unit, month)
@@ -100,7 +100,7 @@ def _indices(
     names = ("dic_h", "fic", "dmic_h", "dicri_h", "dise_h")
     values_c = (
         *continuity.monthly_c[:, unit, month],
-        *continuity.longest_events_c()[:, unit, month],
+        *continuity.longest_events_c[:, unit, month],
     )
     loads = ledger.people.loads.table.select(["load_id", "feeder_id"])
     loads = loads.take(ledger.people.load[batch.units][unit])

@@ -199,9 +199,7 @@ def _treatment(case: _Case, record: int, duration_s: int) -> str:
 
 
 def _indices(case: _Case, continuity: Continuity) -> list[str]:
-    values_c = np.concatenate([continuity.monthly_c, continuity.longest_events_c()])[
-        :, 0, case.month
-    ]
+    values_c = np.concatenate([continuity.monthly_c, continuity.longest_events_c])[:, 0, case.month]
     rows = []
     for limit, value_c, limit_c in zip(Limit, values_c, case.limits_c, strict=False):
         is_known = UNKNOWN not in (value_c, limit_c)

@@ -92,6 +92,7 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
     rules = [in_force(rule_sets, day.year, day.month) for day in months.first_days]
     counted = rows["conjunto_id"].filter(pc.equal(rows["affects"], "count")).unique().drop_null()
     roster = read_roster(run, measured_conjuntos | set(counted.to_pylist()))
+    pa.default_memory_pool().release_unused()  # Arrow would keep what the customers table took.
     conjunto_ids = roster.conjunto_ids.to_pylist()
     limits = [conjunto_limits(run, conjunto_ids, year)[:2] for year in months.years]
     annual_limits_c = to_hundredths(limits).transpose(2, 0, 1)
@@ -101,6 +102,7 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
     named = rows.select(["customer_id", "load_id"]).filter(pc.equal(rows["affects"], "customer"))
     named = pa.concat_tables([named, readings.select(["customer_id"])], promote_options="default")
     people = gather_population(roster, named)
+    del roster
     records = place_records(run, rows, people, months, rules)
     batches = split_into_batches(records, _batch_edges(people))
     units = monthly_units(run, rows, records, people, months)

@@ -114,7 +114,7 @@ def gather_population(roster: Roster, named: pa.Table) -> Population:
 
     def rows(of_listed: NDArray[Any], of_strangers: ArrayLike, of_rest: ArrayLike) -> NDArray[Any]:
         others = np.broadcast_to(of_strangers, len(strangers)), np.broadcast_to(of_rest, len(rest))
-        return np.concatenate([of_listed, *others])
+        return np.concatenate([of_listed, *others], dtype=of_listed.dtype)
 
     load = np.concatenate([known_load, rest])
     name = rows(own_name, strangers, NONE)
@@ -145,8 +145,8 @@ def gather_population(roster: Roster, named: pa.Table) -> Population:
         ),
         load=load[first],
         conjunto=conjunto[first],
-        voltage_class=voltage_class[first],
-        area=area[first],
+        voltage_class=voltage_class[first].astype(np.int64),
+        area=area[first].astype(np.int64),
         served=unit_served,
         counted=unit_served * is_counted,
         named=name[first],

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from engine.arrays import Flags, Indices
 from engine.regulation.exact import to_hundredths
@@ -14,6 +15,8 @@ from pipeline.tables.declare import TEXT
 from pipeline.tables.network import NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOADS
 from pipeline.tables.records import CUSTOMERS
 from pipeline.topology.trees import NONE, positions
+
+Codes = NDArray[np.int8]  # A byte each, since there is one for every customer.
 
 UNASSIGNED = "unassigned"
 _NODES_PER_FEEDER = 1 << 32
@@ -51,8 +54,8 @@ class Roster:
     ids: pa.Array
     load: Indices
     conjunto: Indices
-    voltage_class: Indices
-    area: Indices
+    voltage_class: Codes
+    area: Codes
     is_generator: Flags
     vrc_cents: Indices
     is_vrc_estimated: Flags
@@ -81,8 +84,9 @@ def read_roster(run: Run, other_conjuntos: set[str]) -> Roster:
     )
 
 
-def choice_codes(data: pa.Table, name: str) -> Indices:
-    return positions(data[name], pa.array(CUSTOMERS.column(name).choices))
+def choice_codes(data: pa.Table, name: str) -> Codes:
+    choices = pa.array(CUSTOMERS.column(name).choices)
+    return pc.index_in(data[name], choices).fill_null(NONE).cast(pa.int8()).to_numpy()
 
 
 def _loads(run: Run, feeder_ids: pa.Array) -> Loads:
@@ -107,7 +111,7 @@ def _conjunto_ids(listed: pa.Table, loads: Loads, others: set[str]) -> pa.Array:
 
 
 def _charges(
-    run: Run, listed: pa.Table, loads: Loads, load: Indices, voltage_class: Indices
+    run: Run, listed: pa.Table, loads: Loads, load: Indices, voltage_class: Codes
 ) -> tuple[Indices, Flags]:
     """VRC as given, else the customer's energy, or its share of its load's, at the tariff."""
     tariff = run.settings.regulation.tariff
