@@ -49,7 +49,7 @@ def write_csv(path: Path, chunks: Iterator[pa.Table] | list[pa.Table]) -> None:
 
 
 def write_network(folder: Path, branch_count: int, customer_count: int) -> None:
-    """Chains with a fuse and a load every ten spans. Ids are shuffled: order would be a shortcut."""
+    """Chains with a fuse and a load every ten spans. Rows are in no order."""
     random = np.random.default_rng(0)
     branch = random.permutation(branch_count)
     feeder, is_device = branch // SPANS_PER_FEEDER, branch % SPANS_PER_LOAD == 0

@@ -75,7 +75,7 @@ class SourceSettings(FileSettings):
     time_zone: str | None = None
     """The zone of this source's times that state none; by default the study's."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """Religa's name for a column = yours, as `start = "DH_INICIO"`."""
+    """Religa's name for a column = yours, as `start = "DH_INICIO"` or `start = "DAY + HOUR"`."""
     values: dict[str, dict[str, bool | int | float | str]] = Field(default_factory=dict)
     """For each column, your value = Religa's, as `is_planned = { P = true, A = false }`."""
     scale: dict[str, PositiveFloat] = Field(default_factory=dict)

@@ -184,7 +184,7 @@ class Cells:
         if b"\n" in raw:
             self.refuse(matches(text, "\n"), "runs over two lines", "Remove the line break.")
         # Data frames write whole numbers as 12.0 in a column that has gaps.
-        has_decimals = b"." in raw and not self.column.is_required
+        has_decimals = b"." in raw and (name == "conjunto_id" or not self.column.is_required)
         if has_decimals and matches(text.drop_null(), r"^\d+\.0$").all():
             return pc.utf8_slice_codeunits(text, 0, -2)
         return text

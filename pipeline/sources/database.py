@@ -55,7 +55,13 @@ class Database:
         self._secrets: list[str] = []
         self.url = self._full_url(study)
         self._engine = self._create_engine()
+        sa.event.listen(self._engine, "handle_error", _abandon_unread_rows)
         self.query = self._statement(name)
+
+    @property
+    def identity(self) -> str:
+        """The URL less its secrets."""
+        return self._hide(self.url.render_as_string(hide_password=True))
 
     def quote(self, name: str) -> str:
         """A name as it can stand in a statement."""
@@ -103,7 +109,7 @@ class Database:
                     yield list(result.keys())
                     yield from result.partitions(CHUNK_ROWS)
             return
-        except (exc.SQLAlchemyError, OSError, TypeError) as error:
+        except Exception as error:  # Drivers raise all kinds, and any may hold a password.
             failure = self._explain(error, is_connected)
         raise failure  # Out here, so that the driver's error is not even its context.
 
@@ -131,7 +137,8 @@ class Database:
             remedy = f"Correct {self.place}.query or .table; it must be one SELECT statement."
             return InputError(Problem(self.place, f"the database said: {said}", remedy))
         # Trying a wrong password again would only lock the account.
-        if not is_connected and (_REFUSED_LOGIN.search(said) or isinstance(error, TypeError)):
+        is_misconfigured = not isinstance(error, exc.DBAPIError | OSError)
+        if not is_connected and (is_misconfigured or _REFUSED_LOGIN.search(said)):
             remedy = "Correct the URL, or the password in the variable that password_env names."
             return InputError(Problem(self.place, f"the connection was refused: {said}", remedy))
         return LostConnectionError(said)
@@ -162,7 +169,7 @@ class Database:
         if not path.is_file():
             remedy = "Write sqlite:///relative/path.db or sqlite:////absolute/path.db."
             raise InputError(Problem(self.place, f"there is no file {path}", remedy))
-        return url.set(database=str(path.resolve()))
+        return sa.URL.create("sqlite", database=str(path.resolve()))
 
     def _parse(self, text: str) -> sa.URL:
         try:
@@ -231,3 +238,11 @@ class Database:
         reserved = self._engine.dialect.identifier_preparer.reserved_words
         is_plain = re.fullmatch(r"[A-Za-z_]\w*", part, re.ASCII) and part.lower() not in reserved
         return part if is_plain else self.quote(part.strip('"`'))
+
+
+def _abandon_unread_rows(context: Any) -> None:
+    """PyMySQL would try to drain a lost connection later, and print a traceback."""
+    if context.is_disconnect and context.connection and not context.connection.invalidated:
+        driver = context.connection.connection.dbapi_connection
+        if result := getattr(driver, "_result", None):
+            result.unbuffered_active = False

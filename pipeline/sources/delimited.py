@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -217,8 +218,10 @@ def _encoding(path: Path, stated: str | None) -> tuple[str, str]:
     valid = sample.decode("utf-8", errors="ignore")
     if len(valid.encode()) == len(sample):
         return "utf-8", _AS_WINDOWS
-    accents = [c for c in sample.decode("utf-8", errors=_AS_WINDOWS) if not c.isascii()]
-    if 3 * sum(c not in _WESTERN for c in accents) > len(accents):
+    # Portuguese has few kinds of accent, and never four in a row.
+    runs = re.findall(r"[^\0-\x7f]+", sample.decode("utf-8", errors=_AS_WINDOWS))
+    foreign = sum(len(run) for run in runs if len(run) > 3 or not _WESTERN.issuperset(run))
+    if 3 * foreign > sum(map(len, runs)):
         found = "it is not text in UTF-8, UTF-16 or Windows-1252"
         remedy = "Save it as CSV UTF-8, or set files.encoding, such as cp850."
         raise InputError(Problem(path, found, remedy))

@@ -21,6 +21,7 @@ from pipeline.sources.names import fold, table_names
 from pipeline.sources.parquet import parquet_grid
 from pipeline.sources.report import Report
 from pipeline.sources.size_limits import refuse_oversized
+from pipeline.sources.split_times import join_split_times
 from pipeline.tables.declare import Table
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
@@ -110,7 +111,7 @@ def convert_any(
     layout = aneel.layout_of(grid.header)
     if layout and layout.table == table and not source.columns:
         return aneel.convert_open_data(grid, layout, source, conjunto_ids, report)
-    return convert(grid, table, source, report)
+    return convert(join_split_times(grid, table, source), table, source, report)
 
 
 def open_grid(path: Path, table: Table, source: SourceSettings) -> Grid:

@@ -1,6 +1,7 @@
 """Which of a user's columns is which declared column."""
 
 import difflib
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -58,6 +59,16 @@ def match_headings(
             report.refuse(Problem(grid.place, found, remedy, grid.header_row, name))
         elif name not in stated and name not in source.scale:
             _state_caveat(grid, table, name, grid.header[claimed[0]], report)
+
+    translated = [
+        f"{quoted(grid.header[p])} as {name}"
+        for name, p in positions.items()
+        if name not in stated and not fold(grid.header[p]).startswith(fold(name))
+    ]
+    if translated:
+        message = f"{grid.name}: read {', '.join(translated)}"
+        remedy = f"If one is wrong, map or ignore it under sources.{table.name}."
+        report.remark(Remark("heading_translated", message, remedy, grid.name, severity="info"))
 
     taken = {position for claimed in claims.values() for position in claimed}
     ignored = {*map(fold, source.ignore), *(fold(c.name) for c in TRAIL), *_INDEX_HEADINGS}
@@ -136,6 +147,8 @@ def _misspelling(table: Table, column: Column, unknown: list[str]) -> str | None
         is_close = bool(closest) and closest[0] in names
         is_shuffled = sorted(folded) == sorted(fold(column.name))
         has_other_unit = any(folded == stem + unit for stem in stems for unit in _UNITS)
+        has_other_unit |= fold(re.sub(r"[(\[].*", "", heading)) in (*names, *filter(None, stems))
+        is_close &= not folded.startswith(("nome", "desc"))  # What goes with a code, not the code.
         if is_close or is_shuffled or has_other_unit:
             return heading
     return None

@@ -13,8 +13,12 @@ from engine.arrays import Indices
 from pipeline.problems import Problem
 from pipeline.sources.convert import Records
 from pipeline.sources.report import Report, quoted
-from pipeline.sources.text import as_text, flags
+from pipeline.sources.text import as_text, flags, letters
 from pipeline.tables.declare import Table
+
+_HASHED_BYTES = 64
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
 @dataclass
@@ -70,7 +74,7 @@ def check_key(data: pa.Table, locator: Locator, report: Report) -> None:
     else:
         parts = [as_text(data[name].combine_chunks()) for name in names]
         key = pa.chunked_array([pc.binary_join_element_wise(*parts, ", ")])
-    if _is_increasing(key) or pc.count_distinct(key).as_py() == len(key) - key.null_count:
+    if _has_distinct_hashes(key):
         return
     codes = key.combine_chunks().dictionary_encode("encode").indices.to_numpy()
     first = np.unique(codes, return_index=True)[1][codes]
@@ -86,12 +90,23 @@ def check_key(data: pa.Table, locator: Locator, report: Report) -> None:
     locator.refuse(report, repeats, names[0], "the key is repeated", describe)
 
 
-def _is_increasing(key: pa.ChunkedArray) -> bool:
-    """Exports mostly come in order, which is ten times quicker to see than distinctness."""
-    if key.null_count or not pa.types.is_string(key.type):
-        return False
-    is_after = pc.greater(key[1:], key[:-1])
-    if pc.all(is_after).as_py():
-        return True
-    growth = np.diff(pc.binary_length(key).to_numpy())  # In the order of numbers: 9, then 10.
-    return bool(((growth > 0) | ((growth == 0) & flags(is_after))).all())
+def _has_distinct_hashes(key: pa.ChunkedArray) -> bool:
+    """Proves the keys distinct. Sorting hashes is many times quicker than a table of texts."""
+    hashes = np.concatenate([_hashes(as_text(chunk).drop_null()) for chunk in key.chunks])
+    hashes.sort()
+    return not (hashes[1:] == hashes[:-1]).any()
+
+
+def _hashes(text: pa.Array) -> np.ndarray:
+    """Of each cell's length and first 64 bytes, taken eight at a time."""
+    raw = letters(text) + bytes(_HASHED_BYTES + 8)
+    words = np.ndarray(len(raw) - 7, "<u8", raw, strides=(1,))
+    lengths = pc.binary_length(text).to_numpy().astype(np.int64)
+    starts = np.cumsum(lengths) - lengths
+    hashes = lengths.astype(np.uint64) * _MULTIPLIER
+    for skipped in range(0, min(lengths.max(initial=0), _HASHED_BYTES), 8):
+        mixed = hashes ^ (words[starts + skipped] & _FIRST_BYTES[np.clip(lengths - skipped, 0, 8)])
+        mixed *= _MULTIPLIER
+        mixed ^= mixed >> np.uint64(32)
+        hashes = np.where(lengths > skipped, mixed, hashes)  # Whatever its neighbours' lengths.
+    return hashes

@@ -23,6 +23,7 @@ from pipeline.sources.origins import Origin
 from pipeline.sources.references import check_branches, checked_columns
 from pipeline.sources.report import Remark, Report
 from pipeline.sources.size_limits import refuse_oversized
+from pipeline.sources.stamps import file_version
 from pipeline.tables.network import BRANCHES, FEEDERS, LOADS
 from pipeline.tables.records import LIMITS, OUTAGES
 
@@ -109,8 +110,7 @@ class Loader:
             return map(self._matched, batches)
 
         pull = Pull(self.run, self.origin, convert)
-        url = pull.database.url
-        stamp = self._earlier(url.drivername, url.username, url.host, url.port, url.database)
+        stamp = self._earlier(pull.database.identity)
         self.report = pull.fetch(Bookmark(**stamp["bookmark"]) if stamp else None)
         if pull.cutoff:
             self._replay(stamp)
@@ -141,12 +141,7 @@ class Loader:
         return stamp if is_same and is_reusable else None
 
     def _file_version(self) -> str | None:
-        """Changes whenever the table is written, so a run killed before stamping does no harm."""
-        lake = self.run.lake
-        try:
-            return str(lake.fs.ukey(lake.path(self.table)))
-        except FileNotFoundError:
-            return None
+        return file_version(self.run.lake, self.run.lake.path(self.table))
 
     def _replay(self, stamp: Any) -> None:
         remarks = (Remark(**fields) for fields in stamp["remarks"])

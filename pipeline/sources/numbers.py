@@ -41,14 +41,21 @@ def parse_numbers(
     """
     raw = letters(text)
     used = [mark for mark in _OTHER if mark.encode() in raw]
-    is_ambiguous = matches(text, AMBIGUOUS) if used else np.zeros(len(text), np.bool_)
+    pointed = pc.replace_substring(text, ",", ".") if "," in used else text
+    numbers = try_cast(pointed, NUMBER) if len(used) < 2 else None
+    is_ambiguous = np.zeros(len(text), np.bool_)
+    if used and (numbers is None or _has_three_decimals(pointed)):
+        is_ambiguous = matches(text, AMBIGUOUS)
     mark = decimal_mark() if is_ambiguous.any() else None
-    is_undecided = is_ambiguous & (mark is None)
-    if len(used) < 2 and (not is_ambiguous.any() or [mark] == used):
-        pointed = pc.replace_substring(text, ",", ".") if "," in used else text
-        if (numbers := try_cast(pointed, NUMBER)) is not None:
-            return numbers, is_undecided
-    return map_distinct(text, lambda cell: parse_number(cell, unit, mark), NUMBER), is_undecided
+    if numbers is None or (is_ambiguous.any() and [mark] != used):
+        numbers = map_distinct(text, lambda cell: parse_number(cell, unit, mark), NUMBER)
+    return numbers, is_ambiguous & (mark is None)
+
+
+def _has_three_decimals(text: pa.Array) -> bool:
+    """Perhaps; a quick look that spares most columns the pattern."""
+    ends = np.cumsum(pc.binary_length(text).fill_null(0).to_numpy())
+    return bool((np.frombuffer(letters(text), np.uint8)[ends[ends >= 4] - 4] == ord(".")).any())
 
 
 def parse_number(text: str, unit: str, mark: str | None) -> float | None:

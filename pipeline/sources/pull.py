@@ -126,7 +126,7 @@ class Pull:
             return None  # Not every query can be a subquery.
         # A record added to or taken from the older ones, or moved across the line, shows here.
         kept_rows = sum(map(len, self._kept([self._time])))
-        is_whole = old_rows + margin_rows == kept_rows and self.bookmark.form == earlier.form
+        is_whole = old_rows + margin_rows == kept_rows and self.bookmark.form
         return report if is_whole and self.bookmark.newest else None
 
     def _stage(self, statement: str, parameters: dict[str, Any]) -> tuple[Report, int]:
@@ -150,7 +150,8 @@ class Pull:
                 self.run.on_progress(f"ingest: {self.table.name}", 0, 1)
         latest = max(filter(None, newest), default=None)
         self.bookmark.newest = latest.isoformat() if latest else None
-        self.bookmark.form = next(iter(self._forms)) if len(self._forms) == 1 else None
+        # MySQL gives its zero dates as text, among native ones.
+        self.bookmark.form = next((f for f in (None, "native", "iso") if f in self._forms), None)
         return report, margin_rows
 
     def _watching(self, grid: Grid) -> Grid:
