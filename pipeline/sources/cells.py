@@ -19,7 +19,7 @@ from pipeline.sources.names import exclusion_code, fold, plain, value_names
 from pipeline.sources.numbers import parse_number, parse_numbers
 from pipeline.sources.report import Remark, Report, quoted
 from pipeline.sources.text import NO_TEXT, as_text, flags, letters, map_distinct, matches, tidy
-from pipeline.sources.times import parse_times, to_utc
+from pipeline.sources.times import DAY_US, parse_times, to_utc
 from pipeline.tables.declare import COUNT, DATE, FLAG, INSTANT, NUMBER, TEXT, Column, Table
 
 UNKNOWN_EXCLUSION = -1
@@ -28,7 +28,7 @@ LENIENT = {
     "outages": ("feeder_id", "start", "end", "located", "exclusion"),
     "switching": ("device_id", "time"),
 }
-_DATABASE_NULLS = ("NULL", "null", "\\N")
+_DATABASE_NULLS: tuple[str, ...] = ("NULL", "null", "\\N")
 _OTHER_NULLS = ("NA", "N/A", "n/a", "-", "–", "—")
 _SHEET_ERROR = r"^#(N/[AD]|[A-ZÚ/0]+[!?]|#+)$"
 _SHORTENED_ID = r"^\d([.,]\d+)?E\+\d\d$"
@@ -103,7 +103,7 @@ class Cells:
             return
         wrong = np.flatnonzero(is_wrong & ~self._is_refused)
         self._is_refused[wrong] = True
-        each = (self._problem(index, fault, remedy) for index in wrong)
+        each = (self._problem(index, fault, remedy) for index in wrong.tolist())
         place = self.context.grid.place
         self.context.report.refuse_many(place, self.heading, f"the cell {fault}", len(wrong), each)
 
@@ -275,6 +275,11 @@ class Cells:
             self.refuse(is_unread, "is not a date", "Write it as 2025-03-31 14:30.")
         if self.column.dtype == DATE:
             return pa.array(times.clock_us, pa.timestamp("us"), mask=~times.is_read).cast(DATE)
+
+        if self.column.name == "end" and times.is_read.sum() > 2:
+            is_dates_only = times.is_read & (not (times.clock_us % DAY_US).any())
+            remedy = 'Give the clock too; for two columns, map end = "DAY + HOUR".'
+            self._remark(is_dates_only, "no_clock", "is taken as midnight", remedy)
 
         first_us, second_us = to_utc(times, context.zone)
         what = f"never was in {context.zone}, and is taken as before the clocks went forward"

@@ -44,14 +44,13 @@ def table_names(table: Table) -> set[str]:
 def column_names(table: Table) -> dict[str, tuple[str, str]]:
     """For each folded heading, the column it stands for and what is assumed in taking it so."""
     declared = [column.name for column in given_columns(table)]
-    names = {}
+    names: dict[str, tuple[str, str]] = {}
     for row in _config("column_names.csv"):
         column = row["column"]
         if row["table"] in ("", table.name) and column in declared:
             for name in map(fold, row["names"].split("|")):
                 names |= dict.fromkeys(_spellings(name, column), (column, row["caveat"]))
-    for column in given_columns(table):
-        names[fold(f"{column.name} {column.unit}")] = (column.name, "")
+    names |= {fold(f"{c.name} {c.unit}"): (c.name, "") for c in given_columns(table)}
     return names | {fold(name): (name, "") for name in declared}
 
 

@@ -63,7 +63,7 @@ def as_text(cells: pa.Array) -> pa.Array:
         return cells.cast(TEXT)
     if pa.types.is_null(cells.type):
         return pa.nulls(len(cells), TEXT)
-    if pa.types.is_nested(cells.type):
+    if pa.types.is_nested(cells.type) or isinstance(cells.type, pa.BaseExtensionType):
         return pa.array([cell_text(value) for value in cells.to_pylist()], TEXT)
     return map_distinct(cells, cell_text, TEXT)
 

@@ -20,7 +20,7 @@ from pipeline.tables.declare import COUNT, INSTANT, NUMBER
 _LOCAL = pa.timestamp("us")
 _EPOCH = datetime(1970, 1, 1)
 _US = timedelta(microseconds=1)
-_DAY_US = 86_400_000_000
+DAY_US = 86_400_000_000
 # Outside these lie only the placeholders of databases: 0001-01-01, 1900-01-01, 9999-12-31.
 EARLIEST, LATEST = datetime(1901, 1, 1), datetime(2200, 1, 1)
 _EXCEL_EPOCH_DAYS = 25_569
@@ -201,10 +201,10 @@ def to_utc(times: Times, zone: ZoneInfo) -> tuple[Indices, Indices]:
     """
     first_us = times.clock_us.copy()
     local = np.flatnonzero(times.is_read & ~times.is_utc)
-    days = pa.array(first_us[local] // _DAY_US).dictionary_encode()
+    days = pa.array(first_us[local] // DAY_US).dictionary_encode()
     day_index = days.indices.to_numpy()
     before_us, after_us = (
-        np.array([_offset_us(zone, day * _DAY_US, 0) for day in shifted.tolist()], np.int64)
+        np.array([_offset_us(zone, day * DAY_US, 0) for day in shifted.tolist()], np.int64)
         for shifted in (days.dictionary.to_numpy() - 1, days.dictionary.to_numpy() + 2)
     )
     first_us[local] -= before_us[day_index]

@@ -38,6 +38,7 @@ _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)(\d+)")[^>]*'
 _FAR_CELL = re.compile(rb'\br="([A-Z]{2,3})\d+"[^>/]*>')
 _FULL_CELL = re.compile(rb'.*\br="[A-Z]+(\d+)"[^>/]*>', re.DOTALL)
 _ERROR_CELL = re.compile(_CELL + rb'\bt="e"[^>/]*>.*?<(?:\w+:)?v>([^<]*)', re.DOTALL)
+_STYLED_NUMBER = re.compile(_CELL + rb'\bs="(\d+)"(?: t="n")?><v>(\d+)</v>')
 _UNCOMPUTED_CELL = re.compile(
     _CELL + rb'(?<!/)(?<!t="str")><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>()'
 )
@@ -47,7 +48,7 @@ _DAMAGE = (
     zlib.error,
     EOFError,
     ElementTree.ParseError,
-    KeyError,
+    LookupError,
 )
 
 
@@ -89,13 +90,13 @@ class _Sheet:
     path: Path
     name: str
     cells: Any
-    errors: dict[tuple[int, int], str]
+    overrides: dict[tuple[int, int], str]
     points: int
     header: list[str]
     header_row: int
 
     def batches(self, wanted: Wanted, report: Report) -> Iterator[Batch]:
-        rows = islice(_rows(self.cells, self.errors), self.header_row, None)
+        rows = islice(_rows(self.cells, self.overrides), self.header_row, None)
         first = self.header_row + 1
         while chunk := list(islice(rows, _BATCH_ROWS)):
             columns = {}
@@ -122,35 +123,35 @@ def _is_half_converted(values: list[Any]) -> bool:
 
 
 def _load(path: Path, book: CalamineWorkbook, name: str, score: HeaderScore) -> _Sheet:
-    errors = _inspect(path, name) if zipfile.is_zipfile(path) else {}
+    overrides = _inspect(path, name) if zipfile.is_zipfile(path) else {}
     cells = book.get_sheet_by_name(name)
-    top = islice(_rows(cells, errors), HEADER_SEARCH_ROWS)
+    top = islice(_rows(cells, overrides), HEADER_SEARCH_ROWS)
     rows = [[(cell_text(cell) or "").strip() for cell in row] for row in top]
     points, index = best_header(rows, score)
-    return _Sheet(path, name, cells, errors, points, rows[index] if rows else [], index + 1)
+    return _Sheet(path, name, cells, overrides, points, rows[index] if rows else [], index + 1)
 
 
-def _rows(cells: Any, errors: dict[tuple[int, int], str]) -> Iterator[list[Any]]:
+def _rows(cells: Any, overrides: dict[tuple[int, int], str]) -> Iterator[list[Any]]:
     """From row 1, and from the first column that holds anything."""
     if cells.start is None:
         return
-    rows_with_errors = {row for row, _ in errors}
+    overridden_rows = {row for row, _ in overrides}
     for row, values in enumerate(cells.iter_rows(), 1):
-        if row in rows_with_errors:
-            values = [errors.get((row, c), v) for c, v in enumerate(values, cells.start[1] + 1)]
+        if row in overridden_rows:
+            values = [overrides.get((row, c), v) for c, v in enumerate(values, cells.start[1] + 1)]
         yield values
 
 
 def _inspect(path: Path, name: str) -> dict[tuple[int, int], str]:
     """Look at a sheet's XML for what calamine hides, or would not survive.
 
-    It gives error cells and formulas never computed as empty; they are returned here, by row and
-    column. It also allocates the whole rectangle around the cells, however few they are.
+    It gives error cells and formulas never computed as empty, and 7 for a cell shown as 007; their
+    text is returned here, by row and column. It also allocates the whole rectangle around the cells, however few they are.
     """
-    errors = {}
+    overrides = {}
     height, width = 0, 26
     with zipfile.ZipFile(path) as archive, archive.open(_member(archive, name)) as stream:
-        rest = b""
+        rest, digits = b"", _zero_padded_styles(archive)
         while chunk := stream.read(1 << 24):
             xml, closing, rest = (rest + chunk).rpartition(b"row>")
             xml += closing
@@ -158,11 +159,24 @@ def _inspect(path: Path, name: str) -> dict[tuple[int, int], str]:
             height = int(last[1]) if (last := _FULL_CELL.match(xml)) else height
             for hint, pattern in ((b't="e"', _ERROR_CELL), (b"<f", _UNCOMPUTED_CELL)):
                 for column, row, text in pattern.findall(xml) if hint in xml else ():
-                    errors[int(row), _column_number(column)] = text.decode() or "#UNCOMPUTED!"
+                    overrides[int(row), _column_number(column)] = text.decode() or "#UNCOMPUTED!"
+            for column, row, style, number in _STYLED_NUMBER.findall(xml) if digits else ():
+                if count := digits.get(int(style)):
+                    overrides[int(row), _column_number(column)] = number.decode().zfill(count)
     if height * width > size_limits.MAX_SHEET_CELLS:
         found = f"sheet {quoted(name)} spans {height:,} rows and {width:,} columns"
         raise size_limits.too_large(path, found, f"{size_limits.MAX_SHEET_CELLS:,} cells")
-    return errors
+    return overrides
+
+
+def _zero_padded_styles(archive: zipfile.ZipFile) -> dict[int, int]:
+    """The digits shown by each style whose format is like `000`."""
+    if "xl/styles.xml" not in archive.namelist():
+        return {}
+    root = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {f.get("numFmtId"): f.get("formatCode", "") for f in root.iterfind("{*}numFmts/*")}
+    codes = [formats.get(style.get("numFmtId"), "") for style in root.iterfind("{*}cellXfs/*")]
+    return {index: len(code) for index, code in enumerate(codes) if re.fullmatch("00+", code)}
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> str:

@@ -16,7 +16,15 @@ from pipeline.tables.declare import Table
 
 _REFERENCES_STAMP = "ingest/references.json"
 # What changes how much of the input is used, or what it means, belongs in the summary.
-_HEADLINES = ("unknown_column", "assumed_meaning", "file_not_read", "implausible_length")
+_HEADLINES = (
+    "unknown_column",
+    "assumed_meaning",
+    "file_not_read",
+    "implausible_length",
+    "no_clock",
+    "assumed_date_order",
+    "empty_query",
+)
 _HEADLINES_SHOWN = 3
 _SHARES = ("feeders_matched", "conjuntos_matched")
 

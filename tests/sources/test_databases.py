@@ -94,6 +94,7 @@ def test_the_window_picks_up_additions_corrections_and_deletions(database, study
     assert lake_bytes(run) == lake_bytes(ingest(study, out="afresh"))
 
 
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 @pytest.mark.parametrize(
     "change",
     [
@@ -108,6 +109,7 @@ def test_a_record_that_leaves_or_joins_the_older_ones_brings_a_whole_pull(databa
     assert lake_bytes(ingest(study)) == lake_bytes(ingest(study, out="afresh"))
 
 
+@pytest.mark.parametrize("database", ["sqlite"], indirect=True)
 def test_a_correction_before_the_window_needs_a_whole_pull(database, study):
     ingest(study)
     database.execute("UPDATE log SET clientes = 99 WHERE numero = '000'")
@@ -152,21 +154,18 @@ def test_any_table_can_come_from_a_query(database, tmp_path):
     assert (loads["load_id"], loads["average_kw"]) == (["000", "001"], [1.125, 1.125])
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "expected"),
-    [
+def test_a_wrong_query_or_mapping_is_bad_input(database, tmp_path):
+    for old, new, expected in [
         ('table = "log"', 'table = "nothing"', "nothing"),
         ('table = "log"', 'query = "SELEC 1"', "SELEC"),
         ('table = "log"', 'query = "DELETE FROM log"', "SELECT statement"),
         ('table = "log"', 'query = "SELECT * FROM log WHERE numero = :n"', "parameters"),
         ('"fechada"', '"finda"', "sources.outages.columns.end"),
         ("A = false", "B = false", "record '000', column programada"),
-    ],
-)
-def test_a_wrong_query_or_mapping_is_bad_input(database, tmp_path, old, new, expected):
-    found = problems(ingest, small_study(tmp_path, TOML.replace(old, new)))
-    assert expected in "\n".join(map(str, found))
-    assert ingest(small_study(tmp_path, TOML)).row_counts[OUTAGES] == 200
+    ]:
+        found = problems(ingest, small_study(tmp_path, TOML.replace(old, new)))
+        assert expected in "\n".join(map(str, found))
+    assert ingest(small_study(tmp_path, TOML)).row_counts[OUTAGES] == 200  # None was deleted.
 
 
 @pytest.mark.parametrize("database", SERVERS, indirect=True)

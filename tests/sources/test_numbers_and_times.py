@@ -137,6 +137,11 @@ def test_a_repeated_hour_is_reported(tmp_path):
     assert "outages.csv, row 2, column start" in findings(run)["repeated_hour"]
 
 
+def test_dates_without_a_clock_are_reported(tmp_path):
+    outages = "outage_id,feeder_id,start,end" + "\n1,B,2024-01-01,2024-01-02" * 3
+    assert "midnight" in ingest(small_study(tmp_path, outages=outages)).notes[0]
+
+
 @settings(max_examples=25)
 @given(
     st.lists(st.datetimes(datetime(2016, 1, 1), datetime(2020, 1, 1)), min_size=1, max_size=30),

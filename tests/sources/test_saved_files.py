@@ -170,6 +170,15 @@ def test_computed_formulas_give_their_values(tmp_path):
     assert read(tmp_path, LOADS, None, "x.xlsx")["average_kw"] == [2.5]
 
 
+def test_zeros_that_only_a_cells_format_shows_are_kept(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "x.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["load_id", "node", "customers"])
+        sheet.write_row(1, 0, [7, "n", 4], book.add_format({"num_format": "000"}))
+    found = read(tmp_path, LOADS, None, "x.xlsx")
+    assert found == {"load_id": ["007"], "node": ["n"], "customers": [4]}
+
+
 def test_workbook_dates_are_local_and_may_be_split(tmp_path):
     header = ["outage_id", "feeder_id", "start", "Data fim", "Hora fim"]
     rows = [
