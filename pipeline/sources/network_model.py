@@ -21,6 +21,7 @@ _FINDINGS = "ingest/network_findings.parquet"
 _HEADLINES = (
     "missing_layer",
     "no_measured_continuity",
+    "implausible_continuity",
     "year_assumed",
     "period_not_a_year",
     "customer_energy_unit",

@@ -14,7 +14,7 @@ def utility():
 
 @pytest.fixture
 def outcome_of(tmp_path, request):
-    """Write and read a utility. The tests share out the formats and layouts, each always its own."""
+    """Write and read a utility. The tests share out the formats and layouts among them."""
     form, is_older = FORMS[zlib.crc32(request.node.name.encode()) % len(FORMS)]
 
     def call(utility, *settings, **options):

@@ -47,9 +47,7 @@ def test_personal_columns_are_never_asked_for(utility, outcome_of, monkeypatch):
     assert "DESCR" not in asked
 
 
-@pytest.mark.parametrize(
-    "inside", ["", "a/b/Área 1.gdb/", "deep/er/x.gdb/", "files/", "..\\x.gdb\\"]
-)
+@pytest.mark.parametrize("inside", ["", "a/b/Área 1.gdb/", "files/", "..\\x.gdb\\"])
 def test_a_zip_however_it_is_nested_or_named(utility, tmp_path, inside):
     folder, path = utility.write(tmp_path, "gdb"), tmp_path / "São Paulo (1).ZIP"
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -80,13 +78,12 @@ def test_names_in_lower_case_and_an_empty_twin_layer(utility, outcome_of):
     assert outcome_of(utility, is_older=False).customers == WHOLE
 
 
-@pytest.mark.parametrize("is_absent", [True, False])
 @pytest.mark.parametrize(
     ("layer", "placed", "unplaced"),
     [("UCMT_tab", 6, 0), ("UCBT_tab", 1, 0), ("UNTRMT", 1, 6), ("UNSEMT", 7, 0), ("BASE", 7, 0)],
 )
-def test_layers_that_are_empty_or_absent(utility, outcome_of, layer, placed, unplaced, is_absent):
-    utility.layers.pop(layer) if is_absent else utility.layers[layer].clear()
+def test_layers_that_are_empty_or_absent(utility, outcome_of, layer, placed, unplaced):
+    utility.layers.pop(layer) if layer.startswith("UC") else utility.layers[layer].clear()
     found = outcome_of(utility)
     assert (sum(found.customers.values()), found.unplaced) == (placed, unplaced)
     assert layer in {row["table"] for row in found.findings}

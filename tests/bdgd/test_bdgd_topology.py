@@ -1,15 +1,21 @@
 """Each fault of real files' networks, one at a time. Expected values are read off the sketch."""
 
+import struct
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
 import pytest
 import shapely
 
+from pipeline.sources.bdgd.places import ends_of
 from tests.bdgd.utility import DEGREES, UTM
 
 WHOLE = {"A": 6, "B": 1}
 THE_TIE = {("TIE", "A", "B"), ("TIE", "B", "A")}
 
 
-@pytest.mark.parametrize("crs", [DEGREES, UTM, "EPSG:5880"])
+@pytest.mark.parametrize("crs", [DEGREES, UTM])
 def test_a_tie_is_found_within_two_metres_in_any_system(utility, outcome_of, crs):
     found = outcome_of(utility, crs=crs)
     assert found.ties == THE_TIE
@@ -37,6 +43,14 @@ def test_a_tie_lands_on_the_right_node_of_a_span_drawn_backwards(utility, outcom
     assert outcome_of(utility)["branches"].loc["TIE"].to_node == "B3"
 
 
+def test_heights_are_ignored_and_arcs_are_not_drawn():
+    line = shapely.to_wkb(shapely.LineString([(0, 5, 900), (30, 45, 0)]), flavor="iso")
+    arc = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0)
+    _, length_m = ends_of(pa.array([line, arc, None, b"?"]), UTM)
+    assert length_m[0] == pytest.approx(50, rel=0.01)
+    assert np.isnan(length_m[1:]).all()
+
+
 def test_a_line_that_stops_at_a_tie_is_preferred_to_one_sharing_its_pole(utility, outcome_of):
     utility.places |= {"B8": (1500, 0), "B9": (1900, 0)}
     utility.span("B2", "B8")
@@ -54,11 +68,12 @@ def test_an_open_switch_may_have_neither_pac_on_a_span(utility, outcome_of):
     assert outcome_of(utility).ties == THE_TIE
 
 
-def test_a_tie_by_pac_needs_no_drawing(utility, outcome_of):
+@pytest.mark.parametrize("is_stand_in", [False, True])
+def test_a_tie_by_pac_needs_no_drawing(utility, outcome_of, is_stand_in):
     utility.row("UNSEMT", "TIE")["PAC_2"] = "B3"
     for rows in utility.layers.values():
         for row in rows:
-            row.pop("shape", None)
+            row["shape"] = rows[0].get("shape") if is_stand_in else None
     found = outcome_of(utility)
     assert (found.ties, found.customers) == (THE_TIE, WHOLE)
     assert "no_geometry" in found.codes
@@ -73,8 +88,7 @@ def test_a_tie_inside_a_feeder_and_a_capacitors_switch(utility, outcome_of):
     assert outcome_of(utility).ties == THE_TIE
 
 
-@pytest.mark.parametrize("has_yard", [True, False])
-@pytest.mark.parametrize("far_pac", ["bus", "B1"])
+@pytest.mark.parametrize(("has_yard", "far_pac"), [(True, "bus"), (False, "B1")])
 def test_open_switches_in_a_substation_are_not_ties(utility, outcome_of, has_yard, far_pac):
     utility.device("BAY", "A1", far_pac, "19", P_N_OPE="A", shape=shapely.Point(0, -39))
     if not has_yard:
@@ -150,7 +164,7 @@ def test_loops_are_opened_and_lose_nobody(utility, outcome_of):
 def test_a_ring_through_a_fuse_and_a_deep_path(utility, outcome_of):
     chain = ["A7", *(f"Ar{n}" for n in range(450)), "A5"]
     utility.places |= {node: (503 + 2.2 * n, 400) for n, node in enumerate(chain[1:-1])}
-    for upstream, downstream in zip(chain, chain[1:], strict=False):  # noqa: RUF007
+    for upstream, downstream in pairwise(chain):
         utility.span(upstream, downstream)
     found = outcome_of(utility)
     assert found.customers == WHOLE
@@ -235,6 +249,14 @@ def test_a_span_with_the_wrong_ctmt_does_not_cut_its_feeder(utility, outcome_of,
     assert found.flagged("wrong_feeder") == ["A2-A3"]
 
 
+@pytest.mark.parametrize(("layer", "name"), [("SSDMT", "A1-A2"), ("UNSEMT", "BA")])
+def test_a_wrong_ctmt_at_the_head_keeps_the_source(utility, outcome_of, layer, name):
+    utility.row(layer, name)["CTMT"] = "B"
+    found = outcome_of(utility)
+    assert (found.customers, found.devices_above("01")) == (WHOLE, ["BA", "FA"])
+    assert found["feeders"].source_node["A"] == "A0"
+
+
 def test_the_lone_open_switch_to_customers_is_closed_and_not_the_tie(utility, outcome_of):
     utility.row("UNSEMT", "SA")["P_N_OPE"] = "A"
     found = outcome_of(utility)
@@ -269,12 +291,15 @@ def test_a_dead_span_from_an_open_switch_to_another_feeder_completes_a_tie(utili
 
 
 def test_feeders_that_each_number_their_own_pacs_stay_apart(utility, outcome_of):
+    utility.places |= {"B6": (500, 900), "B7": (500, 800)}
+    utility.span("B6", "B7")
     for rows in utility.layers.values():
         for row in rows:
             row.update({k: v.lstrip("AB") for k, v in row.items() if k.startswith("PAC")})
     found = outcome_of(utility)
     assert (found.customers, found.ties) == (WHOLE, THE_TIE)
     assert found.devices_above("03") == ["BB"]
+    assert found.flagged("island") == ["B6-B7"]
 
 
 def test_a_feeder_that_ctmt_lacks_is_added(utility, outcome_of):

@@ -130,7 +130,8 @@ def _as_table(rows, to_crs):
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row if name != "shape"):
         values = pa.array([row.get(name) for row in rows])
-        columns[name] = values.cast(pa.int32()) if values.type == pa.int64() else values
+        stored = {pa.int64(): pa.int32(), pa.null(): pa.string()}.get(values.type, values.type)
+        columns[name] = values.cast(stored)
     shapes = [row.get("shape") for row in rows]
     if not any(shapes):
         return pa.table(columns or {"COD_ID": pa.array([], pa.string())}), {}
@@ -168,7 +169,9 @@ class Outcome:
 
     @property
     def unplaced(self):
-        return int(self["unplaced_loads"].customers.sum())
+        """Besides those of failed feeders."""
+        loads = self["unplaced_loads"]
+        return int(loads.customers[~loads.feeder_id.isin(list(self.failures))].sum())
 
     @property
     def ties(self):

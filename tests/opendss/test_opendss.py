@@ -197,7 +197,7 @@ def test_default_rates_are_warned_of_and_negative_ones_refused(indices):
 
 def test_a_script_shows_nothing_and_leaves_its_folder_alone(tmp_path, religa):
     (model := tmp_path / "São José" / "parts").mkdir(parents=True)
-    (model / "lines.dss").write_text(LATERAL, encoding="utf-8")
+    (model / "lines.dss").write_text(LATERAL + "New Load.praça bus1=a", encoding="cp1252")
     script = HEAD + "Redirect parts/lines.dss\nSolve\nShow Voltages\nPlot Circuit\nExport Currents"
     (path := model.parent / "Master.dss").write_text(script, encoding="utf-8")
     before = Path.cwd()

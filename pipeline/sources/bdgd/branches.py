@@ -18,6 +18,7 @@ from pipeline.sources.bdgd.geodatabase import GEOMETRY, Geodatabase
 from pipeline.sources.bdgd.layers import Layer
 from pipeline.sources.bdgd.places import ends_of
 from pipeline.sources.bdgd.trail import Trail
+from pipeline.sources.convert import ahead
 from pipeline.topology.trees import NONE
 
 _NO_LINK = ("LAM", "DIR")
@@ -77,12 +78,16 @@ def read_branches(gdb: Geodatabase, settings: BdgdSettings, notes: Trail) -> Bra
     ends, _ = ends_of(rows[GEOMETRY], gdb.crs_of(layers.REGULATORS))
     regulators = plain_branches(layers.REGULATORS, rows, Kind.REGULATOR, ends)
     parts = [_read_devices(gdb, settings, notes), _bypass_inactive(regulators, rows, notes)]
-    return _with_unique_ids(join([*parts, _read_spans(gdb, notes)]), notes)
+    spans = _read_spans(gdb, notes)
+    branches = join([*parts, spans])
+    if np.isnan(spans.places[:, 0, 0]).all():
+        branches.places[:] = np.nan  # The devices' places alone prove nothing.
+    return _with_unique_ids(branches, notes)
 
 
 def _read_spans(gdb: Geodatabase, notes: Trail) -> Branches:
     parts, lengths = [], []
-    for rows in gdb.batches(layers.SPANS):
+    for rows in ahead(gdb.batches(layers.SPANS)):
         ends, drawn_m = ends_of(rows[GEOMETRY], gdb.crs_of(layers.SPANS))
         given_m = rows.get("COMP", np.full(len(drawn_m), np.nan))
         ends[:, (drawn_m == 0) & (given_m > 10)] = np.nan  # A stand-in for a missing drawing.
@@ -90,6 +95,8 @@ def _read_spans(gdb: Geodatabase, notes: Trail) -> Branches:
         lengths.append((given_m, drawn_m))
     spans = join(parts)
     given_m, drawn_m = np.concatenate(lengths, axis=1)
+    if len(given_m) > 2 and (spans.places == spans.places[0]).all():  # Likewise.
+        spans.places[:], drawn_m[:] = np.nan, np.nan
     if np.isnan(spans.places[:, 0, 0]).all():
         message = "The spans are not drawn, so there is no map and no tie is found by geometry."
         notes.note(trail.NO_GEOMETRY, message)
@@ -206,7 +213,8 @@ def _with_unique_ids(branches: Branches, notes: Trail) -> Branches:
     is_changed = np.zeros(len(codes), np.bool_)
     is_changed[changed] = True
     ids = pc.replace_with_mask(branches.column("id"), is_changed, new_ids)
-    branches = replace(branches, text=branches.text.drop_columns("id").append_column("id", ids))
+    text = branches.text.set_column(branches.text.schema.get_field_index("id"), "id", ids)
+    branches = replace(branches, text=text)
     for finding, message, chosen in (
         (trail.DUPLICATE, "Copies of a row are left out.", np.array(copies, np.int64)),
         (trail.RENAMED, "Ids that are empty or taken get their layer or a number.", changed),

@@ -16,6 +16,7 @@ from pipeline.sources.bdgd.cells import by_value, codes_of
 from pipeline.sources.bdgd.geodatabase import Geodatabase
 from pipeline.sources.bdgd.layers import Layer
 from pipeline.sources.bdgd.trail import Trail
+from pipeline.sources.convert import ahead
 
 WHOLE_YEAR = 0
 _MAX_MONTH_H = 31 * 24
@@ -77,7 +78,7 @@ def categories() -> dict[str, str]:
 def read_units(gdb: Geodatabase, layer: Layer, notes: Trail) -> Units:
     name = gdb.name_of(layer)
     parts, interruptions, count, impossible = [], [], 0, 0
-    for rows in gdb.batches(layer) if layer in gdb.stored else [gdb.read(layer)]:
+    for rows in ahead(gdb.batches(layer)) if layer in gdb.stored else [gdb.read(layer)]:
         part, bad_energies = _digest(rows, count)
         found, bad_figures = _interruptions(rows, count)
         part["checksum"] = part["energy_kwh"] + np.bincount(

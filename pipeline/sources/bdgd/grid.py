@@ -20,7 +20,8 @@ from pipeline.sources.bdgd.places import Neighbourhood, distance_m
 from pipeline.sources.bdgd.trail import Trail
 from pipeline.topology.trees import NONE
 
-SAME_NODE_M = 1000.0  # One PAC in two feeders, further apart than this, is two nodes.
+# One PAC in two feeders is one node if drawn this close: loosely, unless PACs are known to repeat.
+_SAME_NODE_M, _SAME_REUSED_NODE_M = 1000.0, 10.0
 _AGREEMENT_M = 5.0
 _MAX_ENDS_AT_A_NODE = 8
 
@@ -41,6 +42,8 @@ class Grid:
         Each node's position in `pacs`.
     source
         Each feeder's source node, or NONE.
+    reuses_pacs
+        Whether the utility gives unrelated nodes of different feeders the same PAC.
     """
 
     branches: Branches
@@ -55,6 +58,7 @@ class Grid:
     node_feeder: Indices
     node_place: Floats
     source: Indices
+    reuses_pacs: bool
 
     @property
     def node_count(self) -> int:
@@ -80,9 +84,7 @@ class Grid:
 
     def components(self, is_joining: Flags) -> Indices:
         """A label for each node, shared by all that these branches connect."""
-        one, other = self.ends[is_joining].T
-        graph = coo_array((np.ones(len(one), np.bool_), (one, other)), (self.node_count,) * 2)
-        return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+        return connected(self.ends[is_joining], self.node_count)
 
     def find_pacs(self, names: pa.Array) -> Indices:
         return match_ids(names, self.pacs)[0]
@@ -108,14 +110,22 @@ class Grid:
         if apart_from is not None:
             asked, node = (values[node != apart_from[asked]] for values in (asked, node))
         is_foreign = self.node_feeder[node] != feeder[asked]
-        metres = np.zeros(len(node))
+        metres = np.full(len(node), np.inf if self.reuses_pacs else 0.0)
         if places is not None:
-            metres = np.nan_to_num(distance_m(places[asked], self.node_place[node]))
+            drawn_m = distance_m(places[asked], self.node_place[node])
+            metres = np.where(np.isnan(drawn_m), metres, drawn_m)
         best = first_rows(asked, is_foreign, metres)
-        best = best[~is_foreign[best] | (metres[best] <= SAME_NODE_M)]
+        most_m = _SAME_REUSED_NODE_M if self.reuses_pacs else _SAME_NODE_M
+        best = best[~is_foreign[best] | (metres[best] <= most_m)]
         found = np.full(len(pac), NONE)
         found[asked[best]] = node[best]
         return found
+
+
+def connected(pairs: Indices, count: int) -> Indices:
+    """A label for each of `count` items, shared by all that the (n, 2) pairs connect."""
+    graph = coo_array((np.ones(len(pairs), np.bool_), tuple(pairs.T)), (count, count))
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def build_grid(branches: Branches, feeders: Feeders, notes: Trail) -> tuple[Grid, Feeders]:
@@ -140,6 +150,7 @@ def build_grid(branches: Branches, feeders: Feeders, notes: Trail) -> tuple[Grid
         keys % width - 1,
         node_place,
         np.full(len(feeders.ids), NONE),
+        _reuses_pacs(keys // width, node_place, ends[is_span]),
     )
     # An open or spare unit may name a node of another feeder, or carry that feeder's CTMT.
     is_wired = grid.degree(grid.is_closed) > 0
@@ -147,6 +158,16 @@ def build_grid(branches: Branches, feeders: Feeders, notes: Trail) -> tuple[Grid
     found = grid.find_nodes(pac[row, side], feeder[row], places[row, side], is_wired)
     ends[row, side] = np.where(found == NONE, ends[row, side], found)
     return grid, feeders
+
+
+def _reuses_pacs(node_pac: Indices, node_place: Floats, span_ends: Indices) -> bool:
+    """Whether spans' PACs that two feeders share are mostly far apart, or else are very many."""
+    nodes = np.flatnonzero(np.bincount(span_ends.ravel()))
+    twins = np.flatnonzero(np.diff(node_pac[nodes]) == 0)
+    metres = distance_m(node_place[nodes[twins]], node_place[nodes[twins + 1]])
+    if np.isfinite(metres).any():
+        return bool(np.nanmedian(metres) > _SAME_REUSED_NODE_M and len(twins) > 0.05 * len(nodes))
+    return len(twins) > 0.25 * len(nodes)
 
 
 def _number_pacs(branches: Branches) -> tuple[Indices, pa.Array]:

@@ -10,7 +10,7 @@ from engine.network.model import Kind
 from pipeline.sources.bdgd import trail
 from pipeline.sources.bdgd.cells import match_ids
 from pipeline.sources.bdgd.feeders import Feeders
-from pipeline.sources.bdgd.grid import Grid
+from pipeline.sources.bdgd.grid import Grid, connected
 from pipeline.sources.bdgd.places import Substations, distance_m
 from pipeline.sources.bdgd.trail import Trail
 from pipeline.topology.trees import NONE
@@ -34,6 +34,9 @@ def find_sources(
 
     if not (has_spans & ~is_fed).any():
         return
+    is_sound = _leads_to_own_spans(grid, given)
+    grid.source[is_sound] = given[is_sound]
+    is_fed |= is_sound
 
     centres = np.vstack([substations.centres, np.full(3, np.nan)])
     centres = centres[match_ids(feeders.substation_ids, substations.ids)[0]]
@@ -55,6 +58,19 @@ def find_sources(
             pac = feeders.source_pacs[feeder].as_py() or ""
             message = f"Its PAC_INI, {pac!r}, leads to none of its spans. The source is {basis}."
             notes.note(trail.SOURCE_INFERRED, message, feeder=feeder, element_id=grid.pac_of(node))
+
+
+def _leads_to_own_spans(grid: Grid, given: Indices) -> Flags:
+    """Whether PACs alone lead from each PAC_INI to its feeder's spans, and to no other source.
+
+    What lies between then has the wrong CTMT or is inactive, and is joined like any island.
+    """
+    part = connected(grid.node_pac[grid.ends[~grid.is_open]], len(grid.pacs))
+    own = np.where(given == NONE, NONE, part[grid.node_pac[given]])
+    feeder = grid.feeder[grid.is_span]
+    is_reached = part[grid.node_pac[grid.ends[grid.is_span, 0]]] == own[feeder]
+    is_alone = np.bincount(own + 1)[own + 1] == 1
+    return is_alone & np.isin(np.arange(len(given)), feeder[is_reached])
 
 
 def _close_head_device(

@@ -141,18 +141,16 @@ def _touching(grid: Grid, parts: Parts, snap_m: float, *, is_across: bool) -> It
     else:
         is_link &= grid.node_feeder[one] == grid.node_feeder[other]
 
-    # A closed device's free end goes first, or the line would be joined around the device.
-    devices = sum(~grid.is_span[e // 2] & (degree[node_at[e]] == 1) for e in (asked[row], end))
-    one, other, metres, stops, devices = (
-        values[is_link] for values in (one, other, metres, stops, np.asarray(devices))
-    )
-    order = np.lexsort((other, one, metres, -stops, -devices))
+    # A device's free side goes first, and once only, or the line would be joined around it.
+    is_free_side = grid.degree(grid.is_span) == 0
+    one, other, metres, stops = (values[is_link] for values in (one, other, metres, stops))
+    free_sides = is_free_side[one].astype(np.int64) + is_free_side[other]
+    order = np.lexsort((other, one, metres, -stops, -free_sides))
     is_spent = np.zeros(grid.node_count, np.bool_)
-    is_unit_end = (grid.degree(grid.is_span) == 0) & (degree == 1)
     for link in _links(Evidence.DRAWING, one[order], other[order]):
         pair = [link.one, link.other]
         if not is_spent[pair].any() and parts.find(link.one) != parts.find(link.other):
-            is_spent[pair] = is_unit_end[pair].any()
+            is_spent[pair] = is_free_side[pair].any()
             yield link
 
 
@@ -168,8 +166,10 @@ def _close_lone_devices(grid: Grid, parts: Parts) -> None:
                 island, supplier = parts.find(inside), parts.feeder[parts.find(outside)]
                 if parts.feeder[island] == NONE != supplier and parts.customers[island]:
                     ways_in[island].append((supplier == grid.node_feeder[inside], link))
-        chosen = [[link for is_own, link in ways if is_own] or [link for _, link in ways]
-                  for ways in ways_in.values()]  # fmt: skip
+        chosen = [
+            [link for is_own, link in ways if is_own] or [link for _, link in ways]
+            for ways in ways_in.values()
+        ]
         if not sum(parts.merge(ways[0]) for ways in chosen if len(ways) == 1):
             return
 
@@ -197,10 +197,10 @@ def _apply(grid: Grid, parts: Parts, notes: Trail) -> Indices:
     grid.feeder[moved] = feeder[moved]
     grid.node_feeder = np.where(fed_by == NONE, grid.node_feeder, fed_by)
 
-    # One PAC that the moves brought twice into a feeder is one node, which closes a loop.
+    # One PAC that the moves brought twice into a feeder is one node.
     twice = np.flatnonzero(np.bincount(grid.node_pac)[grid.node_pac] > 1)
-    twice = twice[(become[twice] == twice) & (fed_by[twice] != NONE)]
-    key = grid.node_pac[twice] * len(grid.source) + fed_by[twice]
+    twice = twice[become[twice] == twice]
+    key = grid.node_pac[twice] * (len(grid.source) + 1) + grid.node_feeder[twice] + 1
     first = first_rows(key)
     again = np.arange(grid.node_count)
     again[twice] = twice[first][np.searchsorted(key[first], key)]

@@ -17,8 +17,10 @@ from engine.arrays import Flags, Floats, Indices
 
 EARTH_RADIUS_M = 6_371_000.0
 _NEIGHBOURS = 12  # More ends than meet at any pole.
-_ARCS = pa.array([bytes([low]) for base in (0, 1000, 2000, 3000) for low in
-                  ((base + code) % 256 for code in range(8, 18))])  # fmt: skip
+# The low byte of WKB's curved types, 8 to 17, alone and with heights or measures.
+_ARCS = pa.array(
+    bytes([(1000 * extra + code) % 256]) for extra in range(4) for code in range(8, 18)
+)
 
 
 def shapes_of(wkb: pa.Array) -> np.ndarray:
@@ -51,9 +53,10 @@ def to_places(coordinates: Floats, crs: str | None) -> Floats:
     is_degrees = (np.abs(x) <= 180) & (np.abs(y) <= 90)
     if is_degrees.mean() < 0.5:  # On a plane through the centre: see `to_degrees`.
         return np.column_stack([*coordinates.T, np.zeros(len(x))])
+    is_degrees &= (coordinates != 0).any(axis=1)  # Where things with no position are put.
     east, north = np.radians(np.where(is_degrees, x, np.nan)), np.radians(np.clip(y, -90, 90))
     across = EARTH_RADIUS_M * np.cos(north)
-    up = EARTH_RADIUS_M * np.sin(north)
+    up = EARTH_RADIUS_M * np.where(is_degrees, np.sin(north), np.nan)
     return np.column_stack([across * np.cos(east), across * np.sin(east), up])
 
 

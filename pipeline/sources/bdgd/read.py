@@ -26,11 +26,13 @@ from pipeline.sources.bdgd.loads import (
 from pipeline.sources.bdgd.period import read_year
 from pipeline.sources.bdgd.records import Served
 from pipeline.sources.bdgd.trail import Trail
+from pipeline.sources.convert import ahead
 from pipeline.tables.network import BRANCHES, FEEDERS, LOADS, NODES
 from pipeline.tables.records import CUSTOMERS, MEASURED
 from pipeline.topology.trees import NONE, positions, take
 
 _LEAST_MONTHLY_KWH = 5.0  # No utility's customers average less.
+_MOST_MEAN_DURATION_H = 24.0
 
 
 def read_bdgd(run: Run, path: Path) -> pa.Table:
@@ -83,11 +85,11 @@ def read_bdgd(run: Run, path: Path) -> pa.Table:
     run.write(LOADS, load_table)
     with run.writer(CUSTOMERS) as append:
         for layer in served:
-            for rows in layer.customer_rows(kwh_per_energy):
+            for rows in ahead(layer.customer_rows(kwh_per_energy)):
                 append(rows)
     with run.writer(MEASURED) as append:
         for layer in served if _has_continuity(units, notes) else []:
-            for rows in layer.measured_rows(year, feeders.ids):
+            for rows in ahead(layer.measured_rows(year, feeders.ids)):
                 append(rows)
     return pa.concat_tables(notes.rows).combine_chunks()
 
@@ -138,4 +140,9 @@ def _has_continuity(units: list[Units], notes: Trail) -> bool:
             message = "DIC or FIC is absent, or zero throughout. "
             message += effect or "The file's figures are not used to calibrate."
             notes.note(trail.NO_CONTINUITY, message, layer=layer.layer)
+    found = [each for layer in units for each in layer.interruptions] if is_usable else []
+    hours, count = (sum(getattr(f, name).sum() for f in found) for name in ("dic_h", "fic"))
+    if hours > _MOST_MEAN_DURATION_H * count:
+        message = f"Interruptions average {hours / count:.0f} h: DIC may be in minutes."
+        notes.note(trail.IMPLAUSIBLE, message, layer=units[0].layer)
     return is_usable

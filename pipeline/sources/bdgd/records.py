@@ -144,16 +144,12 @@ class Served:
         notes.count(trail.INACTIVE_CUSTOMER, message, feeder[~self.is_active], layer=units.layer)
         repeats = np.delete(np.arange(len(units.customer)), units.own_row)
         is_copy, is_active = units.is_copy[repeats], units.is_active[repeats]
+        summed = "rows repeat a customer, who counts once, with the DIC, FIC and energy of all."
         for finding, chosen, message in (
-            (trail.DUPLICATE_CUSTOMER, ~is_copy & ~is_active, "Inactive rows repeat a customer"),
-            (trail.DUPLICATE, ~is_copy & is_active, "Active rows repeat a customer"),
-            (trail.DUPLICATE, is_copy, ""),
+            (trail.DUPLICATE_CUSTOMER, ~is_copy & ~is_active, f"Inactive {summed}"),
+            (trail.DUPLICATE, ~is_copy & is_active, f"Active {summed}"),
+            (trail.DUPLICATE, is_copy, "Copies of a customer's row are left out."),
         ):
-            message = (
-                f"{message}, which counts once, with the DIC, FIC and energy of all its rows."
-                if message
-                else "Copies of a customer's row are left out."
-            )
             customers = units.customer[repeats[chosen]]
             notes.count(finding, message, feeder[customers], layer=units.layer)
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from engine.arrays import Indices
 from pipeline.quality import Finding
+from pipeline.tables.quality import DATA_QUALITY
 from pipeline.topology.trees import take
 
 _FIX = "Correct it in the utility's GIS."
@@ -54,6 +55,7 @@ INACTIVE_CUSTOMER = Finding("info", "inactive_customer", "")
 DUPLICATE_CUSTOMER = Finding("info", "duplicate_customer", "")
 UNKNOWN_AREA = Finding("warning", "unknown_area", "", "Give ARE_LOC as UB or NU.")
 BAD_NUMBER = Finding("warning", "impossible_value", "", _FIX)
+IMPLAUSIBLE = Finding("warning", "implausible_continuity", "", "Give DIC in hours.")
 NO_CONTINUITY = Finding("warning", "no_measured_continuity", "", "Add an outages table.")
 ENERGY_UNIT = Finding("info", "energy_unit", "CTMT")
 CUSTOMER_ENERGY_UNIT = Finding("warning", "customer_energy_unit", "", "Give ENE in kWh.")
@@ -64,7 +66,7 @@ class Trail:
     """Gathers the rows. Feeders are given by position in `feeder_ids`."""
 
     def __init__(self) -> None:
-        self.rows: list[pa.Table] = []
+        self.rows = [DATA_QUALITY.empty()]
         self.feeder_ids = pa.array([], pa.string())
 
     def note(
@@ -77,6 +79,8 @@ class Trail:
         element_id: Any = None,
     ) -> None:
         """One row, or one for each value of the arguments that are sequences."""
+        if any(hasattr(v, "__len__") and not len(v) for v in (feeder, element_id)):
+            return
         named = None
         if feeder is not None:
             named = take(self.feeder_ids, np.atleast_1d(feeder).astype(np.int64))

@@ -24,18 +24,26 @@ def describe(model: Path) -> dict[str, Any]:
         if not dss.Basic.NumCircuits():
             return {"error": "it defines no circuit"}
         dss.Text.Command("MakeBusList")
-        return {
-            "name": dss.Circuit.Name().lower(),
-            "sources": [_bus(dss.CktElement.BusNames()[0]) for _ in dss.Vsources],
-            "meters": [_meter(dss) for _ in dss.Meters],
-            "regulated": [f"transformer.{c.Transformer().lower()}" for c in dss.RegControls],
-            "controls": list(_controls(dss)),
-            "loads": [_load(dss) for _ in dss.Loads],
-            "elements": list(_elements(dss)),
-            "coordinates": dict(_coordinates(dss)),
-        }
+        try:
+            return _circuit(dss)
+        except UnicodeDecodeError:
+            dss._api_util.codec = "latin-1"  # Scripts from Windows. It has no public setting.
+            return _circuit(dss)
     except DSSException as error:
         return {"error": " ".join(str(error).split())}
+
+
+def _circuit(dss: Any) -> dict[str, Any]:
+    return {
+        "name": dss.Circuit.Name().lower(),
+        "sources": [_bus(dss.CktElement.BusNames()[0]) for _ in dss.Vsources],
+        "meters": [_meter(dss) for _ in dss.Meters],
+        "regulated": [f"transformer.{c.Transformer().lower()}" for c in dss.RegControls],
+        "controls": list(_controls(dss)),
+        "loads": [_load(dss) for _ in dss.Loads],
+        "elements": list(_elements(dss)),
+        "coordinates": dict(_coordinates(dss)),
+    }
 
 
 def _bus(name: str) -> str:
