@@ -1,0 +1,1 @@
+"""Expansion cases: reading them, and writing their plans."""
