@@ -23,7 +23,6 @@ from pipeline.tables.records import LIMITS, OUTAGES, YEAR
 
 _ACRONYM = "SigAgente"
 _LOW_VOLTAGE_V = 2_300  # PRODIST's upper bound of BT.
-_HIGH_VOLTAGE_V = 69_000
 
 
 @dataclass(frozen=True)
@@ -191,8 +190,6 @@ def _level(voltage: str) -> str | None:
     if not number:
         return None
     volts = number * 1000 if number < 100 else number
-    if volts >= _HIGH_VOLTAGE_V and "HV" in OUTAGES.column("level").choices:
-        return "HV"
     return "LV" if volts <= _LOW_VOLTAGE_V else "MV"
 
 

@@ -16,7 +16,8 @@ from pipeline.tables.declare import NUMBER
 AMBIGUOUS = r"^(R\$ ?)?[-+]?[1-9]\d{0,2}[.,]\d{3}( ?[a-df-zA-DF-Z°].*)?$"
 _OTHER = {".": ",", ",": "."}
 # What can only have been written with this decimal mark (M), the other being for thousands (T).
-_PROOF = r"^(R\$ ?)?[-+]?(\d*M(\d{1,2}|\d{4,})|(0|\d{4,})?M\d+|\d+(T\d{3})+M\d+|\d+(T\d{3}){2,})$"
+_PROOF = r"^(R\$ ?)?[-+]?(\d*M(\d{1,2}|\d{4,})|(0|\d{4,})?M\d+|"
+_PROOF += r"\d+([T ]\d{3})+M\d+|\d+(T\d{3}){2,})$"
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
 

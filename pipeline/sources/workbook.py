@@ -145,8 +145,9 @@ def _rows(cells: Any, overrides: dict[tuple[int, int], str]) -> Iterator[list[An
 def _inspect(path: Path, name: str) -> dict[tuple[int, int], str]:
     """Look at a sheet's XML for what calamine hides, or would not survive.
 
-    It gives error cells and formulas never computed as empty, and 7 for a cell shown as 007; their
-    text is returned here, by row and column. It also allocates the whole rectangle around the cells, however few they are.
+    It gives error cells and formulas never computed as empty, and 7 for a cell shown as 007;
+    their text is returned here, by row and column. It also allocates the whole rectangle around
+    the cells, however few they are.
     """
     overrides = {}
     height, width = 0, 26
