@@ -242,7 +242,8 @@ def test_a_device_with_both_pacs_wrong_is_still_put_in_series(utility, outcome_o
 
 @pytest.mark.parametrize("ctmt", ["B", " ", "Z"])
 def test_a_span_with_the_wrong_ctmt_does_not_cut_its_feeder(utility, outcome_of, ctmt):
-    utility.row("SSDMT", "A2-A3")["CTMT"] = ctmt
+    span = utility.row("SSDMT", "A2-A3")
+    span.update(CTMT=ctmt, shape=shapely.reverse(span["shape"]))
     found = outcome_of(utility)
     assert found.customers == WHOLE
     assert found["network_feeders"].length_km["A"] == pytest.approx(1.8)

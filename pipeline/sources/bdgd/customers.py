@@ -21,6 +21,7 @@ from pipeline.sources.convert import ahead
 WHOLE_YEAR = 0
 _MAX_MONTH_H = 31 * 24
 _MAX_MONTH_FIC = _MAX_MONTH_H * 20  # Each lasts three minutes or more.
+_MAX_MONTH_KWH = 1e9
 _REPEATING = ("CTMT", "CONJ", "UNI_TR_MT", "PAC", "PN_CON")
 
 
@@ -134,7 +135,7 @@ def _digest(rows: dict[str, Any], first_row: int) -> tuple[dict[str, Any], int]:
         ids = pc.coalesce(ids, pc.binary_join_element_wise("row", numbers, " "))
     energy_kwh, impossible = np.zeros(len(ids)), 0
     for month in filter(rows.__contains__, layers.ENERGY):
-        values, bad = _possible(rows[month], np.finfo(np.float32).max)
+        values, bad = _possible(rows[month], _MAX_MONTH_KWH)
         energy_kwh += values
         impossible += bad
     position = {prefix: index for index, prefix in enumerate(categories())}

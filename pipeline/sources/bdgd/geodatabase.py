@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -61,7 +62,7 @@ class Geodatabase:
         """The layer's coordinate system; that of the spans if it names none."""
         return (layer in self.stored and self.stored[layer].crs) or self.stored[layers.SPANS].crs
 
-    def read(self, layer: Layer) -> dict[str, pa.Array | np.ndarray]:
+    def read(self, layer: Layer) -> dict[str, Any]:
         """The whole layer, as `batches` gives it; no rows if it is absent."""
         parts = list(self.batches(layer)) or [self._tidy(layer, {}, 0)]
         return {
@@ -71,7 +72,7 @@ class Geodatabase:
             for name in parts[0]
         }
 
-    def batches(self, layer: Layer) -> Iterator[dict[str, pa.Array | np.ndarray]]:
+    def batches(self, layer: Layer) -> Iterator[dict[str, Any]]:
         """Text as Arrow arrays, the numbers that the file has as NumPy's, and geometry as WKB."""
         if layer not in self.stored:
             return

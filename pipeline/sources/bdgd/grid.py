@@ -136,7 +136,7 @@ def build_grid(branches: Branches, feeders: Feeders, notes: Trail) -> tuple[Grid
     width = len(feeders.ids) + 1
     keys, ends = np.unique(pac * width + feeder[:, None] + 1, return_inverse=True)
     ends = ends.reshape(-1, 2)
-    places, node_place = _orient(ends, branches.places, len(keys))
+    places, node_place = _orient(ends, pac, branches.places)
     grid = Grid(
         branches,
         feeder,
@@ -220,23 +220,23 @@ def _feeders_of(
     return feeder, feeders
 
 
-def _orient(ends: Indices, places: Floats, node_count: int) -> tuple[Floats, Floats]:
+def _orient(ends: Indices, pacs: Indices, places: Floats) -> tuple[Floats, Floats]:
     """The place of each end and of each node.
 
-    A span may be drawn either way round, so it is turned to agree with its nodes' other branches.
+    A span may be drawn either way round, so it is turned to agree with its PACs' other branches.
     """
-    node = ends.ravel()
-    order = np.argsort(node, kind="stable")
-    counts = np.bincount(node, minlength=node_count)
+    node, pac = ends.ravel(), pacs.ravel()
+    order = np.argsort(node, kind="stable")  # By PAC, and then by feeder.
+    counts = np.bincount(pac)
     start = np.cumsum(counts) - counts
     rank = np.empty_like(order)
-    rank[order] = np.arange(len(node)) - start[node[order]]
+    rank[order] = np.arange(len(node)) - start[pac[order]]
 
-    # Each end against the next and the last branch at its node: as drawn, and turned round.
+    # Each end against the next and the last branch at its PAC: as drawn, and turned round.
     misfit_m = np.zeros((2, len(node)))
     for step, least in ((1, 2), (-1, 3)):
-        for own in np.array_split(np.flatnonzero(counts[node] >= least), len(node) // 65_536 + 1):
-            at = node[own]
+        for own in np.array_split(np.flatnonzero(counts[pac] >= least), len(node) // 65_536 + 1):
+            at = pac[own]
             beside = places[order[start[at] + (rank[own] + step) % counts[at]] // 2]
             for turn in (0, 1):
                 mine = places.reshape(-1, 3)[own ^ turn]
@@ -248,8 +248,10 @@ def _orient(ends: Indices, places: Floats, node_count: int) -> tuple[Floats, Flo
 
     flat = places.reshape(-1, 3)
     doubt = np.where(is_turned.repeat(2), misfit_m[1], misfit_m[0]) + 99 * np.isnan(flat[:, 0])
-    least_doubt = np.minimum.reduceat(doubt[order], start)
+    least_doubt = np.minimum.reduceat(
+        doubt[order], np.flatnonzero(np.diff(node[order], prepend=-1))
+    )
     best = np.flatnonzero(doubt == least_doubt[node])[::-1]
-    node_place = np.empty((node_count, 3))
+    node_place = np.empty((len(least_doubt), 3))
     node_place[node[best]] = flat[best]
     return places, node_place

@@ -44,7 +44,7 @@ def find_sources(
     pole = grid.components(is_closed & ~grid.is_span)  # Shared by the two sides of a device.
     order = np.argsort(grid.feeder, kind="stable")
     starts = np.searchsorted(grid.feeder[order], np.arange(len(everyone) + 1))
-    for feeder in np.flatnonzero(has_spans & ~is_fed):
+    for feeder in np.flatnonzero(has_spans & ~is_fed).tolist():
         rows = order[starts[feeder] : starts[feeder + 1]]
         if _close_head_device(grid, feeder, rows, component, spans, notes):
             continue

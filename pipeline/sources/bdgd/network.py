@@ -39,7 +39,7 @@ def repair(
     """Make every repair of the topology. Return the node that each load ends up on."""
     rows = gdb.read(layers.SUBSTATIONS)
     substations = Substations(rows["COD_ID"], rows[GEOMETRY], gdb.crs_of(layers.SUBSTATIONS))
-    customers = np.bincount(load_node + 1, load_customers, grid.node_count + 1)[1:]
+    customers = np.bincount(load_node + 1, load_customers, grid.node_count + 1)[1:].astype(float)
     has_load = np.bincount(load_node + 1, minlength=grid.node_count + 1)[1:] > 0
     has_capacitor = _capacitor_nodes(gdb, grid)
     is_taken = has_load | has_capacitor

@@ -48,13 +48,13 @@ class Served:
     @cached_property
     def energy_kwh(self) -> Floats:
         """Of each customer, over all its rows: a change of holder splits the year between two."""
-        return np.bincount(self.units.customer, self.units.energy_kwh, len(self.units.ids))
+        return np.bincount(self.units.customer, self.units.energy_kwh).astype(np.float64)
 
     @cached_property
     def conjunto_ids(self) -> pa.Array:
         """Of each load: that of most of its customers, else its own."""
         codes, names = self.units.of_customers("CONJ")
-        weight = self.is_active + 1e-6
+        weight = np.where(self.is_active, 1.0, 1e-6)
         chosen = commonest(self.loads.of_customer, codes, len(self.feeder), weight)
         return pc.coalesce(take(names, chosen), self.loads.conjunto_ids)
 

@@ -100,7 +100,7 @@ def _elements(dss: Any) -> Iterator[dict[str, Any]]:
         f"line.{line.Name().lower()}": {
             "length": line.Length(),
             "km_per_unit": _KM_PER_UNIT.get(
-                line.Units() or code_units.get(line.LineCode().lower())
+                line.Units() or code_units.get(line.LineCode().lower(), 0)
             ),
             "is_switch": line.IsSwitch(),
         }
