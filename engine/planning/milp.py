@@ -10,9 +10,9 @@ from engine.arrays import Flags, Floats
 
 OPTIMAL_GAP = 1e-4
 _CORE_COLUMNS = 400
-_MOST_NODES = 2000
-_FAIR_GAP = 1e-3  # Above it, the core is widened,
-_WIDEST_CORE = 4  # up to this many times its size.
+_MOST_NODES = 20_000
+_MOST_CORE_NODES = 200
+_FAIR_GAPS = 20  # The core is widened once if its gap is over this many times the one wanted.
 _FEASIBLE = int(highspy.kSolutionStatusFeasible)
 
 
@@ -45,38 +45,50 @@ class Solution:
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
 
-def maximise(programme: Programme) -> Solution | None:
-    """None if no feasible x is found.
+def maximise(
+    programme: Programme, *, start: Floats | None = None, enough_gap: float = OPTIMAL_GAP / 2
+) -> Solution | None:
+    """None if no feasible x is found; never worse than `start`, which must be feasible.
 
-    A large programme is solved on its core: the columns that its linear relaxation uses, and those
-    nearest to being used. Any other column costs at least its reduced cost, which bounds the loss.
+    A small programme is solved exactly. A large one is solved to `enough_gap` on its core: the
+    columns that its linear relaxation uses, and those nearest to being used. Any other column
+    loses at least its reduced cost, which gives the bound.
     """
     count = len(programme.value)
+    everything = np.ones(count, np.bool_)
     if count <= _CORE_COLUMNS:
-        return _solve_on(programme, np.ones(count, np.bool_))
-    relaxed = _run(programme, np.ones(count, np.bool_), is_relaxed=True)
+        return _solve_on(programme, everything, start, 0.0)
+    relaxed = _solver(programme, everything, is_relaxed=True)
+    relaxed.run()
     if relaxed.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     x, scale = np.array(relaxed.getSolution().col_value), _scale(programme)
-    is_needed = (x > 1e-9) | ~programme.is_binary
+    is_needed = (x > 1e-9) | ~programme.is_binary | (start is not None and start > 0)
     loss = np.where(is_needed, np.inf, np.abs(relaxed.getSolution().col_dual) * scale)
     nearest = np.argsort(loss, kind="stable")[: np.count_nonzero(~is_needed)]
-    size, best = _CORE_COLUMNS, None
-    while True:
+    best = None
+    for size in (_CORE_COLUMNS, 4 * _CORE_COLUMNS):
         is_core = is_needed.copy()
         is_core[nearest[:size]] = True
-        if found := _solve_on(programme, is_core):
+        if found := _solve_on(programme, is_core, start, enough_gap):
             outside = programme.value @ x - loss[nearest[size]] if size < len(nearest) else -np.inf
-            kept = best if best and best.value > found.value else found
-            best = Solution(kept.x, kept.value, max(found.bound, float(outside)))
-        is_enough = best and (best.gap <= _FAIR_GAP or size >= _WIDEST_CORE * _CORE_COLUMNS)
-        if is_enough or size >= len(nearest):
-            return best
-        size *= 4
+            best, start = Solution(found.x, found.value, max(found.bound, float(outside))), found.x
+        if size >= len(nearest) or (best and best.gap <= _FAIR_GAPS * enough_gap):
+            break
+    return best
 
 
-def _solve_on(programme: Programme, is_used: Flags) -> Solution | None:
-    solver = _run(programme, is_used, is_relaxed=False)
+def _solve_on(
+    programme: Programme, is_used: Flags, start: Floats | None, enough_gap: float
+) -> Solution | None:
+    solver = _solver(programme, is_used, is_relaxed=False)
+    solver.setOptionValue("mip_rel_gap", enough_gap)
+    solver.setOptionValue("mip_max_nodes", _MOST_CORE_NODES if enough_gap else _MOST_NODES)
+    if start is not None:
+        known = highspy.HighsSolution()
+        known.col_value = start[is_used].tolist()
+        solver.setSolution(known)
+    solver.run()
     if solver.getInfo().primal_solution_status != _FEASIBLE:
         return None
     x = np.zeros(len(is_used))
@@ -91,7 +103,7 @@ def _scale(programme: Programme) -> float:
     return float(np.abs(programme.value).max()) / 1e4 or 1.0
 
 
-def _run(programme: Programme, is_used: Flags, *, is_relaxed: bool) -> highspy.Highs:
+def _solver(programme: Programme, is_used: Flags, *, is_relaxed: bool) -> highspy.Highs:
     matrix = programme.matrix[:, np.flatnonzero(is_used)]
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
@@ -106,10 +118,7 @@ def _run(programme: Programme, is_used: Flags, *, is_relaxed: bool) -> highspy.H
         model.integrality_ = [kinds[flag] for flag in programme.is_binary[is_used].tolist()]
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("mip_rel_gap", 0.0 if len(is_used) <= _CORE_COLUMNS else OPTIMAL_GAP / 2)
-    solver.setOptionValue("mip_max_nodes", _MOST_NODES)
     # The default would let a dear work pass the budget by some centavos.
     solver.setOptionValue("mip_feasibility_tolerance", 1e-8)
     solver.passModel(model)
-    solver.run()
     return solver

@@ -15,6 +15,8 @@ from engine.arrays import Flags, Floats, Indices
 from engine.planning.forest import Forest
 from engine.planning.milp import Programme, Solution, maximise
 
+_ROUGH_GAP = 0.02  # Where targets are missed anyway, a large programme need not be polished.
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -65,11 +67,13 @@ def choose_portfolio(
     gain then the most that keeps what was reached.
     """
     paths = _Paths(forest, gain, cost, limits, targets)
-    if found := maximise(paths.programme(targets.least)):
+    start = None if len(targets.least) else paths.nothing
+    if found := maximise(paths.programme(targets.least), start=start):
         return Portfolio(paths.ends(found), found)
     nearest = paths.nearest(targets.least)
     reached = nearest @ paths.given
-    found = maximise(paths.programme(np.minimum(targets.least, reached - 1e-9 * np.abs(reached))))
+    kept = np.minimum(targets.least, reached - 1e-9 * np.abs(reached))
+    found = maximise(paths.programme(kept), start=nearest, enough_gap=_ROUGH_GAP)
     found = found or Solution(nearest, float(nearest @ paths.gain), paths.most_gain)
     is_met = bool(np.all(found.x @ paths.given >= targets.least * (1 - 1e-7)))
     return Portfolio(paths.ends(found), found, is_met)
@@ -123,7 +127,7 @@ class _Paths:
         self._rows = [one_each, both_halves, sparse.csr_array(used[self.nodes].T), self.given.T]
         self._equal = np.concatenate([np.ones(count), np.zeros(len(pairs))])
         self._most = limits.most
-        self._is_root = forest.parent_index[self.nodes] < 0
+        self.nothing = (forest.parent_index[self.nodes] < 0).astype(np.float64)
         self.most_gain = float(np.maximum.reduceat(gain, forest.starts[:-1]).sum())
 
     def programme(self, least: Floats) -> Programme:
@@ -146,8 +150,10 @@ class _Paths:
             matrix=sparse.hstack([strict.matrix, unmet], format="csc"),
             is_binary=np.append(strict.is_binary, np.zeros(count, np.bool_)),
         )
-        found = maximise(lenient)
-        return found.x[: len(self.nodes)] if found else self._is_root * 1.0
+        found = maximise(
+            lenient, start=np.append(self.nothing, np.ones(count)), enough_gap=_ROUGH_GAP
+        )
+        return found.x[: len(self.nodes)] if found else self.nothing
 
     def ends(self, solution: Solution) -> Indices:
         return self.nodes[solution.x > 0.5]
@@ -165,7 +171,7 @@ def _undominated(
         matches = (own[:, None] >= own).all(axis=2) & is_possible[start:stop, None]
         rank = np.argsort(np.argsort(cost[start:stop], kind="stable"))
         beats = matches & (~matches.T | (rank[:, None] < rank))  # Of equals, the cheapest stays.
-        is_kept[start + 1 : stop] &= ~beats.any(axis=0)[1:]
+        is_kept[start + 1 : stop] &= ~beats[:, 1:].any(axis=0)
     return is_kept
 
 

@@ -81,7 +81,7 @@ class Sites:
         return tuple(np.flatnonzero((self.head_index == head) & self.is_line).tolist())
 
     def by_block(self, values: Floats) -> Floats:
-        return np.bincount(self.head_index, values * self.is_line, len(values))
+        return np.bincount(self.head_index, values * self.is_line, len(values)).astype(np.float64)
 
     @cached_property
     def replaceable(self) -> dict[int, Flags]:

@@ -1,8 +1,8 @@
 """Settings of works and their economics."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator
 
 from pipeline.settings.section import Section
 
@@ -26,7 +26,7 @@ class WorksSettings(Section):
     actions: tuple[NightlyAction, ...] = ("insert", "replace", "automate", "tie", "reconductor")
     """The kinds of work that the nightly job proposes."""
     max_per_feeder: PositiveInt = 6
-    """The most works proposed on top of one another on one feeder."""
+    """The most works proposed on top of one another on one feeder, besides a shared tie."""
     robust_switches: NonNegativeInt = 3
     """Switches in each feeder's robust placement, which is one of its alternatives."""
     min_gain_share: float = Field(0.005, ge=0, le=1)
@@ -54,6 +54,11 @@ class WorksSettings(Section):
     """Nightly works: the longest new tie, along its route."""
     route_factor: float = Field(1.3, ge=1)
     """Length of a new line over the straight distance between its ends."""
+
+    @field_validator("actions", mode="before")
+    @classmethod
+    def _split_commas(cls, value: Any) -> Any:
+        return value.strip("[]").replace(",", " ").split() if isinstance(value, str) else value
 
 
 class EconomicsSettings(Section):

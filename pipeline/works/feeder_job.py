@@ -125,7 +125,8 @@ def _works(valuation: Valuation, tree: Tree, parameters: Parameters) -> dict[Any
     paths: list[Path] = list(tree.nodes)
     number = {path: index for index, path in enumerate(paths)}
     parent = np.array([number[path[:-1]] for path in paths[1:]])
-    outcomes = [valuation.outcome(state.edited, state.result) for state in tree.nodes.values()]
+    rules = parameters.search.rules
+    outcomes = [valuation.outcome(s.edited, s.result, rules) for s in tree.nodes.values()]
 
     def fall(values: list[Any]) -> Floats:
         stacked = np.array(values)

@@ -46,7 +46,7 @@ class Comparison:
         falls, groups, interruption_brl, compensation_brl = [], [], 0.0, 0.0
         for valuation, edited in plan.feeders:
             before, after = (
-                valuation.outcome(state, evaluate(state.network, rules))
+                valuation.outcome(state, evaluate(state.network, rules), rules)
                 for state in (apply_plan(valuation.network, ()), edited)
             )
             fall = {"dec": before.dic_h - after.dic_h, "fec": before.fic - after.fic}

@@ -23,6 +23,7 @@ TARGET_MISSED = Finding(
 TIE_CAPACITY = Finding("info", "tie_capacity", "branches", "Check it with a load flow first.")
 _CURVE_POINTS = 200
 _NAMED = 3
+_NEVER_PROPOSED = frozenset({"breaker", "removal", "relocation"})
 
 
 def write_priorities(run: Run, catalogue: Catalogue) -> None:
@@ -44,7 +45,7 @@ def write_priorities(run: Run, catalogue: Catalogue) -> None:
     run.write(tables.BUDGET_CURVE, _curve(alternatives, today, customers))
 
     summary = _summary(run, ranked, choice, today, customers)
-    summary["has_illustrative_prices"] = bool(catalogue.illustrative)
+    summary["has_illustrative_prices"] = not _NEVER_PROPOSED.issuperset(catalogue.illustrative)
     missed = by_conjunto[by_conjunto["meets_target"].eq(False)]
     summary["status"] = "target_missed" if len(missed) else choice.portfolio.solution.status
     run.write(tables.PORTFOLIO_SUMMARY, tables.PORTFOLIO_SUMMARY.from_rows([summary]))
@@ -155,13 +156,17 @@ def _headlines(run: Run, summary: dict[str, Any], ranked: pd.DataFrame) -> list[
             f"{summary['dec_after_h']:.3f} h, FEC {summary['fec_before']:.3f} to "
             f"{summary['fec_after']:.3f}, NPV R$ {summary['npv_brl']:,.0f}."
         )
+        counts = ranked["feeder_id"][ranked["is_selected"]].value_counts()
+        if full := (counts >= run.settings.works.max_per_feeder).sum():
+            line += f" On {full:,} of the feeders, works.max_per_feeder stopped the search."
     else:
         is_limited = summary["budget_brl"] is not None or run.settings.works.stock
         why = "pays for itself" if summary["objective"] == "npv" else "helps"
         why += " within the budget and stock" * bool(is_limited)
         line = f"{scope}: {len(ranked):,} ranked; none selected, as none {why}{prices}."
-    shown = ranked[ranked["is_selected"]].nlargest(1, "customer_hours_saved")
-    label = "Largest gain" if len(shown) else "Best work"
+    whole = ranked[ranked["is_selected"] & ranked["other_feeder_id"].isna()]
+    shown = whole.nlargest(1, "customer_hours_saved")
+    label = "Largest single work" if len(shown) else "Best work"
     best = [
         f"{label}: {row.description}, on feeder {row.feeder_id}, for R$ {row.cost_brl:,.0f}."
         for row in (shown if len(shown) else ranked.head(1)).itertuples()
@@ -188,5 +193,6 @@ def _report_missed(run: Run, missed: pd.DataFrame, budget_needed_brl: float | No
     if len(missed) > _NAMED:
         line += f" and {len(missed) - _NAMED:,} more; see portfolio_conjuntos"
     if budget_needed_brl is not None:
-        line += f". R$ {np.ceil(budget_needed_brl):,.0f} would meet every target that works can"
+        whole_brl = np.ceil(round(budget_needed_brl, 2))
+        line += f". A budget of R$ {whole_brl:,.0f} would meet every target within reach"
     run.notes.append(f"{line}.")

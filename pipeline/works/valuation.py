@@ -8,6 +8,8 @@ from engine.arrays import Floats
 from engine.network.model import Kind
 from engine.planning.edits import Device, Edited, ZoneRates
 from engine.reliability.indices import Reliability
+from engine.reliability.rules import Rules
+from engine.uncertainty.compensation import waiting_per_yr
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms, hour_terms
 from pipeline.default_rates import fill_empty, zone_table
@@ -100,12 +102,14 @@ class Valuation:
     def new_device(self, kind: int, *, is_remote: bool) -> Device:
         return self._assumptions.new_device(kind, self.manual_switch_h, is_remote=is_remote)
 
-    def outcome(self, edited: Edited, result: Reliability) -> Outcome:
+    def outcome(self, edited: Edited, result: Reliability, rules: Rules) -> Outcome:
         block = result.blocks.block_index[edited.node_index[self._node_index]]
         fic, dic_h = result.fic[block], result.dic_h[block]
         hours = hour_terms(result, edited.at_branches(self.groups.element_index), self.groups.count)
-        owed = 0.0 if self._payees is None else self._payees.expected_brl(fic, dic_h).sum()
-        return Outcome(fic, dic_h, hours, float(owed))
+        if self._payees is None or not len(self._payees.load_index):
+            return Outcome(fic, dic_h, hours, 0.0)
+        owed = self._payees.expected_brl(fic, dic_h, waiting_per_yr(result, rules)[block])
+        return Outcome(fic, dic_h, hours, float(owed.sum()))
 
     def interval(self, gain: Terms, confidence: float) -> tuple[Floats, Floats]:
         return gain_interval(gain, self.groups.evidence, confidence)
