@@ -104,9 +104,8 @@ class _Search:
         is_proven = not self.is_swarm and lower_risk(exposure, limit, record, conventional)
         if not is_proven:
             self._fly(record)
-        bounds = (
-            self.no_bounds if self.is_swarm else risk_bounds(exposure, limit, conventional.bounds)
-        )
+        least_hours = conventional.bounds + self.index.local
+        bounds = self.no_bounds if self.is_swarm else risk_bounds(exposure, limit, least_hours)
         curve = record.curve(bounds)
         if curve.values[-1] > 1 - LEAST_GAP:  # All plans tie, so the nearest miss is shown.
             curve = Curve(conventional.plans, risks(conventional.plans), curve.bounds)

@@ -21,7 +21,7 @@ def device_rows(
     feeders: list[Feeder], fleet: Fleet, plan: Indices, judge: Judge
 ) -> list[dict[str, Any]]:
     value, *without = judge([plan, *(plan[plan != site] for site in plan)])
-    rows = []
+    rows: list[dict[str, Any]] = []
     for f, part in fleet.split(plan).items():
         task, branches = fleet.tasks[f], feeders[f][NETWORK_BRANCHES]
         sites, parent_index = task.sites[part], task.network.parent_index
@@ -64,7 +64,7 @@ def index_columns(
     for f, part in fleet.split(plan).items():
         after[f] = _totals(fleet.tasks[f], part)
     totals = np.column_stack([before.sum(axis=0), after.sum(axis=0)])
-    columns = {}
+    columns: dict[str, float] = {}
     for (name, unit), pair in zip(
         (("dec", "_h"), ("fec", ""), ("ens", "_mwh")), totals, strict=True
     ):

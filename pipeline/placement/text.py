@@ -120,7 +120,7 @@ def _places(devices: Rows) -> set[tuple[str, str]]:
 
 def _curve(curve: Rows, objective: str) -> list[str]:
     step = 1 + len(curve) // _MOST_ROWS
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (str(row["max_devices"]), _figure(objective, row["after"]), _figure(objective, row["gain"]))
         for row in [*curve[:-1:step], curve[-1]]
     ]

@@ -176,7 +176,7 @@ class _Clerk:
     def _felt(self, outage_h: Floats) -> Floats:
         """What one outage of this length counts for."""
         is_sustained = outage_h >= self.rules.threshold_h
-        return is_sustained * (1.0 if self.task.counts_interruptions else outage_h)
+        return np.where(is_sustained, 1.0 if self.task.counts_interruptions else outage_h, 0.0)
 
     def _felt_after(self, short_h: Floats, repair_h: Floats) -> Floats:
         """What waiting for the repair adds to an outage of `short_h`."""

@@ -69,7 +69,7 @@ def sweep(
     most = len(pool.size) - 1
     held = [own[v : v + 1] for v in range(n)]
     inner_weight, has_child = ledger.weight.copy(), np.zeros(n, np.bool_)
-    trail, used = np.empty((1024, 2), np.int64), 0
+    trail, used = np.empty((1024, 2), np.int64), np.int64(0)
     for v in range(n - 1, 0, -1):
         labels, parent, is_site = held[v], ledger.parent_index[v], ledger.headroom[v] > 0
         held[v] = own[:0]
