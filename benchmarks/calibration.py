@@ -18,6 +18,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from engine.arrays import Floats
 from pipeline.history.backtest import fit_methods, predict_loads
 from pipeline.history.fleet import fleet_tree
 from pipeline.history.observation import HISTORY_TABLES, LOCAL, NETWORK
@@ -27,6 +28,7 @@ from pipeline.run import Run
 from pipeline.study import open_study
 from pipeline.synth.spec import Spec
 from pipeline.synth.tables import make_tables
+from pipeline.synth.truth import PARTS
 from pipeline.synth.utility import make_utility
 from pipeline.tables.calibration import BRANCH_RATES
 from pipeline.tables.history import FAULTS
@@ -95,25 +97,32 @@ def compare(spec: Spec, recast: Recast | None = None) -> pd.DataFrame:
         last_year = whole_months(date(LAST_YEAR, 1, 1), date(LAST_YEAR, 12, 1))
         by_load = observe_records(run, fleet_tree(run), last_year, []).by_load
         origins = slice(None) if recast is as_measured else [NETWORK, LOCAL]
-        next_year = by_load[:, origins].sum(axis=1)
+        loads = tables["truth/loads"].to_pandas().set_index("load_id")
+        loads = loads.loc[fleet_tree(run).load_ids.to_numpy()]
+        parts = PARTS if recast is as_measured else PARTS[:2]
+        true = np.array([sum(loads[f"{p}_{name}"] for p in parts) for name in ("fic", "dic_h")])
+        targets = {"true": true, "next": by_load[:, origins].sum(axis=1)}
         if recast is None:
-            return _errors(run, tables["truth/blocks"], next_year)
+            return _errors(run, tables["truth/blocks"], targets)
         history = recast(run, past)
     with observed({name: tables[name] for name in NETWORK_TABLES} | history, *settings) as run:
-        return _errors(run, tables["truth/blocks"], next_year)
+        return _errors(run, tables["truth/blocks"], targets)
 
 
-def _errors(run: Run, true_blocks: pa.Table, next_year: np.ndarray) -> pd.DataFrame:
+def _errors(run: Run, true_blocks: pa.Table, targets: Mapping[str, Floats]) -> pd.DataFrame:
+    """`targets` are each load's FIC and DIC, (2, loads)."""
     fleet = fleet_tree(run)
     truth = true_blocks.to_pandas().set_index("block_id")["failure_rate_per_yr"]
     block_ids = run.read(NETWORK_BRANCHES)["block_id"].to_numpy()
     errors = {}
     for method, fitted in fit_methods(run, {table: run.read(table) for table in HISTORY_TABLES}):
         rates = pd.Series(fitted[BRANCH_RATES]["failure_rate_per_yr"].to_numpy())
-        fic, dic_h = predict_loads(run, fleet, fitted) - next_year
-        fec, dec_h = fleet.feeder_means(np.array([fic, dic_h]))
         misses = {"block rate": rates.groupby(block_ids).sum()[truth.index] - truth}
-        misses |= {"FIC": fic, "DIC": dic_h, "FEC": fec, "DEC": dec_h}
+        predicted = predict_loads(run, fleet, fitted)
+        for name, target in targets.items():
+            both = (*(predicted - target), *fleet.feeder_means(predicted - target))
+            names = (f"{name} {index}" for index in ("FIC", "DIC", "FEC", "DEC"))
+            misses |= dict(zip(names, both, strict=True))
         errors[method] = {name: np.sqrt(np.mean(miss**2)) for name, miss in misses.items()}
     return pd.DataFrame(errors).T
 

@@ -46,8 +46,8 @@ class Faults:
         """Those located to each block, and those located only to the zone that it heads."""
         count, block = self.count * (self.head_index >= 0), blocks.block_index[self.head_index]
         return (
-            np.bincount(block, count * self.is_in_block, blocks.count).astype(np.float64),
-            np.bincount(block, count * ~self.is_in_block, blocks.count).astype(np.float64),
+            sum_by(block, count * self.is_in_block, blocks.count),
+            sum_by(block, count * ~self.is_in_block, blocks.count),
         )
 
 
@@ -81,12 +81,17 @@ def is_behind_fuse(result: Reliability) -> Flags:
 
 def by_zone(blocks: Blocks, per_block: Floats) -> Floats:
     """Sums at the block that heads each protection zone, (B,)."""
-    return np.bincount(blocks.protector_index, per_block, blocks.count)
+    return sum_by(blocks.protector_index, per_block, blocks.count)
 
 
 def spread_in_zones(blocks: Blocks, of_zone: Floats, weight: Floats) -> Floats:
     """Share each zone's value among its blocks, by weight."""
     return weight * ratio(of_zone, by_zone(blocks, weight))[blocks.protector_index]
+
+
+def sum_by(group: Indices, values: Floats | Flags, count: int = 0) -> Floats:
+    """`np.bincount`, but in floats even where there are no values."""
+    return np.bincount(group, values, count).astype(np.float64, copy=False)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -206,7 +206,9 @@ def _believe(
     if own:
         caidi_h += (history.dec_h / history.fec - caidi_h) * own / (own + borrowed)
     factor = factor[blocks.block_index]
-    return Belief(free[0] * factor, free[1] * factor, posterior, caidi_h, own + borrowed)
+    return Belief(
+        free[0] * factor, free[1] * factor, posterior, float(caidi_h), float(own + borrowed)
+    )
 
 
 def _interrupts_the_same(one: Reliability, other: Reliability) -> bool:

@@ -104,9 +104,11 @@ def credible_factor(
         if has_zones:
             seen = in_block + spread_in_zones(blocks, in_zone, weight * factor)
         trust = block_strength / (block_strength + level * expected)
-        level = (feeder_strength + seen @ trust) / (feeder_strength + expected @ trust)
+        level = float(feeder_strength + seen @ trust) / float(feeder_strength + expected @ trust)
         factor = level * (block_strength + seen) / (block_strength + level * expected)
-    return Posterior(factor, block_strength + seen, 1 - trust, feeder_strength + seen @ trust)
+    return Posterior(
+        factor, block_strength + seen, 1 - trust, feeder_strength + float(seen @ trust)
+    )
 
 
 def meet_total(part: Floats, shape: Floats, total: float) -> Floats:
@@ -124,9 +126,9 @@ def meet_total(part: Floats, shape: Floats, total: float) -> Floats:
     # sum, which is concave, rise to the root without passing it.
     pull, factor = 0.0, np.ones(len(part))
     for _ in range(50):
-        reached = part @ factor
+        reached = float(part @ factor)
         if reached - total <= 1e-10 * total:
             break
-        pull += (reached / total - 1) * reached / ((part * give) @ factor**2)
+        pull += (reached / total - 1) * reached / float((part * give) @ factor**2)
         factor = 1 / (1 + pull * give)
     return factor * total / (part @ factor)

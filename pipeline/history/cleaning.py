@@ -1,7 +1,9 @@
 """Cleaning `outages`: every row is either kept, with what it affects, or set aside."""
 
+import glob
 from collections import Counter
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +20,10 @@ from pipeline.tables.records import CUSTOMERS, OUTAGES
 from pipeline.topology.trees import positions, take
 
 _BATCH_ROWS = 1 << 17
-_MEMORY_MB = 700
+_MEMORY_MB = 600
+_ROWS_IN_MEMORY = 600_000
+# Databases write 1899, 1900, 1970 or 9999 for a date that they lack.
+_EARLIEST_S, _LATEST_S = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1971, 2200))
 _RECORDED = ", ".join(f'"{name}"' for name in OUTAGES.schema.names)
 _CONTENT = ", ".join(
     f'"{name}"' for name in OUTAGES.schema.names if name not in ("source_file", "source_row")
@@ -57,6 +62,7 @@ SELECT {_RECORDED}, its_load, affects, affected_customers, load_index, feeder, s
     CASE WHEN has_device THEN first_index END AS first_index,
     CASE WHEN has_device THEN end_index END AS end_index,
     CASE WHEN start IS NULL OR "end" IS NULL THEN 'missing_time'
+        WHEN epoch_us(start) / 1e6 NOT BETWEEN {_EARLIEST_S} AND {_LATEST_S} THEN 'missing_time'
         WHEN "end" < start THEN 'reversed_time'
         WHEN epoch_us("end") - epoch_us(start) > getvariable('longest_us') THEN 'too_long'
         WHEN affects = 'count' AND feeder IS NULL AND conjunto_id IS NULL THEN 'unknown_feeder'
@@ -66,8 +72,9 @@ SELECT {_RECORDED}, its_load, affects, affected_customers, load_index, feeder, s
         ELSE 'affects_nobody' END AS reason,
     hash({_CONTENT}) AS digest
 FROM scoped
-ORDER BY feeder NULLS LAST, start, outage_id, "end", digest, source_file, source_row
 """
+_ORDER = 'feeder NULLS LAST, start, outage_id, "end", digest, source_file, source_row'
+
 
 # Quarter hours first: turning every row into a local day is slow, and no zone needs finer.
 _DAYS = """
@@ -115,18 +122,27 @@ def clean_outages(run: Run, fleet: FleetTree) -> None:
 
 def _resolved(run: Run, fleet: FleetTree) -> Iterator[pa.RecordBatch]:
     with connect(run, OUTAGES, CUSTOMERS, memory_mb=_MEMORY_MB) as database:
+        database.execute("SET preserve_insertion_order = false")
+        database.execute("SET threads = 2")  # Each takes its own share of the memory.
         feeders = {"feeder_id": fleet.feeder_ids, "feeder": np.arange(len(fleet.feeder_ids))}
         database.register("known_feeders", pa.table(feeders))
         devices = database.sql("SELECT DISTINCT device_id FROM outages").to_arrow_table()
         database.register("known_branches", _known_branches(fleet, devices["device_id"]))
         database.register("known_loads", _known_loads(run, fleet))
         database.execute(
-            "CREATE TEMP VIEW known_customers AS SELECT customer_id, load_id FROM customers "
-            "WHERE customer_id IN (SELECT customer_id FROM outages)"
+            "CREATE TEMP TABLE known_customers AS SELECT customer_id, load_id FROM customers "
+            "WHERE customer_id IN (SELECT DISTINCT customer_id FROM outages)"
         )
         longest_us = min(int(run.settings.history.longest_outage_days * 86_400e6), 2**62)
         database.execute("SET VARIABLE longest_us = ?", [longest_us])
-        yield from database.sql(_RESOLVE).to_arrow_reader(_BATCH_ROWS)
+        rows = database.sql(_RESOLVE)
+        if run.row_counts[OUTAGES] > _ROWS_IN_MEMORY:
+            # The joins and the sort each spill to disk well, but not both at once.
+            path = str(run.scratch / "resolved_outages.parquet")
+            rows.write_parquet(path)
+            database.execute("DROP TABLE known_customers")
+            rows = database.read_parquet(glob.escape(path), hive_partitioning=False)
+        yield from rows.order(_ORDER).to_arrow_reader(_BATCH_ROWS)
 
 
 def _known_branches(fleet: FleetTree, device_ids: pa.ChunkedArray) -> pa.Table:

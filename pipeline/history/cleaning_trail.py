@@ -40,7 +40,7 @@ _SAME_IDS = "Use the same ids as the network, of the same date."
 # What the rows have, then the remedy; a finding without one is routine.
 _WORDS = {
     "duplicate": ("repeat another row exactly", ""),
-    "missing_time": ("have no readable start or end", "Fill in both times."),
+    "missing_time": ("have no real start or end", "Fill in both times."),
     "reversed_time": ("end before they start", "Correct the times."),
     "too_long": ("last too long", "Correct the dates, or raise history.longest_outage_days."),
     "unknown_feeder": ("name no known feeder and no conjunto", "Use the feeder's id or name."),

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Flags, Floats, Indices
+from engine.calibration.exposure import ratio, sum_by
 from engine.calibration.measured import infer_faults
 from pipeline.history.fleet import FleetTree
 from pipeline.history.observation import LOCAL, NETWORK, Observation
@@ -84,7 +85,7 @@ def observe_measured(
     by_load = np.zeros((2, 4, len(fleet.load_row)))
     by_load[:, NETWORK] = network[:, :, is_in_window].sum(axis=2)
     by_load[:, LOCAL] = local[:, :, is_in_window].sum(axis=2)
-    is_covered = _by_feeder(fleet, measured.totals).any(axis=(0, 2))
+    is_covered = _by_feeder(fleet, measured.totals).sum(axis=(0, 2)) > 0
     inferred = _fault_rows(fleet, zones, unplanned * faults * is_in_window, measured, settings)
     observation = Observation(
         "measured", window, is_covered, by_load, np.zeros((2, count)), np.zeros(count), inferred
@@ -117,7 +118,7 @@ def _zones(fleet: FleetTree) -> _Zones:
     while (chain != chain[chain]).any():
         chain = chain[chain]
     of_row = of_block[blocks.block_index]
-    length_km = np.bincount(of_row, fleet.length_km, len(above))
+    length_km = sum_by(of_row, fleet.length_km, len(above))
     return _Zones(head_row, above, chain, length_km, of_row[fleet.load_row])
 
 
@@ -131,7 +132,7 @@ def _faults_by_zone(
 
     # Where a device feeds a single load, its zone's faults look just like the load's own. Split
     # them as the rest of the feeder does: so many faults a kilometre, so many a load.
-    chain_km = np.bincount(zones.chain, zones.length_km, len(zones.chain))
+    chain_km = sum_by(zones.chain, zones.length_km, len(zones.chain))
     load_chain, count = zones.chain[zones.load_zone], len(fleet.feeder_ids)
     is_only = votes & (fleet.customers_below(zones.head_row[load_chain]) == fleet.load_customers)
     is_shared = np.ones(len(chain_km), np.bool_)
@@ -155,14 +156,13 @@ def _faults_by_zone(
 
 
 def _ratio(group: Indices, top: Floats, bottom: Floats, is_used: Flags, count: int) -> Floats:
-    top, bottom = (np.bincount(group, values * is_used, count) for values in (top, bottom))
-    return np.divide(top, bottom, out=np.zeros(count), where=bottom > 0)
+    return ratio(sum_by(group, top * is_used, count), sum_by(group, bottom * is_used, count))
 
 
 def _by_feeder(fleet: FleetTree, totals: Floats) -> Floats:
     """From (2, loads, periods) to (2, feeders, periods)."""
     count = len(fleet.feeder_ids)
-    sums = [[np.bincount(fleet.load_feeder, one, count) for one in each.T] for each in totals]
+    sums = [[sum_by(fleet.load_feeder, one, count) for one in each.T] for each in totals]
     return np.array(sums).transpose(0, 2, 1)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Flags, Floats, Indices
-from engine.calibration.exposure import by_zone, find_exposure, is_behind_fuse, ratio
+from engine.calibration.exposure import by_zone, find_exposure, is_behind_fuse, ratio, sum_by
 from engine.calibration.pooling import likeliest_strength, on_grid
 from engine.calibration.rates import guess_blocks
 from engine.network.blocks import sum_below
@@ -22,6 +22,7 @@ _CLASS_EDGES = (10, 100)
 _SHARES = ("local_fic", "local_dic_h", *(column.name for column in OUTSIDE_MODEL))
 _FINE, _COARSE = 1.1, 1.25
 _FLEET_FAULTS = 30.0  # What the whole fleet's figure is worth beside one class's own.
+_FEEDER_FAULTS = 10.0  # What one feeder's record of its loads' own outages is worth.
 _USUAL_REPAIR_CV = 0.7
 _USUAL_STRENGTH, _USUAL_FEEDER_STRENGTH = 2.0, 4.0
 
@@ -60,13 +61,13 @@ def pool_fleet(feeders: list[Feeder], sizes: pa.Table, parameters: Parameters) -
 
     fuse_factor = _fuse_factor(zones)
     expected = zones.expected * np.where(zones.is_fused, fuse_factor, 1.0)
-    seen_sum, expected_sum = (np.bincount(zones.feeder, v, count) for v in (zones.seen, expected))
+    seen_sum, expected_sum = (sum_by(zones.feeder, v, count) for v in (zones.seen, expected))
     overall = (seen_sum.sum() + 1) / (expected_sum.sum() + 1)
     rate_factor = _by_class(similar, seen_sum, expected_sum, overall, seen_sum)
     block_strength = parameters.calibration.strength or _block_strength(
         zones, expected * rate_factor[zones.feeder]
     )
-    lumpiness = np.bincount(zones.feeder, expected**2 / zones.parts, count)
+    lumpiness = sum_by(zones.feeder, expected**2 / zones.parts, count)
     feeder_strength = likeliest_strength(
         seen_sum,
         expected_sum * rate_factor,
@@ -121,7 +122,7 @@ def _summarise(
         total = by_zone(blocks, expected)
         is_counted = np.full(blocks.count, guessed.sum() <= 0.2 * history.faults.count.sum())
         if feeder[FEEDER_HISTORY]["source"][0] == "measured":
-            loads = blocks.total((network.customers > 0) * 1.0)
+            loads = blocks.total(np.sign(network.customers))
             is_counted = sum_below(blocks.parent_index, loads) > 1
         columns = (
             np.full(blocks.count, position),
@@ -144,7 +145,7 @@ def _by_class(
     similar: Indices, top: Floats, bottom: Floats, overall: float, faults: Floats
 ) -> Floats:
     """Each feeder's class's ratio, drawn toward the fleet's where the class has had few faults."""
-    top, bottom, faults = (np.bincount(similar, values) for values in (top, bottom, faults))
+    top, bottom, faults = (sum_by(similar, values) for values in (top, bottom, faults))
     trust = np.where(bottom > 0, faults / (faults + _FLEET_FAULTS), 0.0)
     blended = trust * ratio(top, bottom) + (1 - trust) * overall
     return np.array([on_grid(value, _FINE) for value in blended])[similar]
@@ -155,7 +156,7 @@ def _block_strength(zones: _Zones, expected: Floats) -> float:
     trust = 1 / (1 + expected / (_USUAL_STRENGTH * zones.parts))
 
     def of_others(values: Floats) -> Floats:
-        total = np.bincount(zones.feeder, values * trust)[zones.feeder]
+        total = sum_by(zones.feeder, values * trust)[zones.feeder]
         return total - values * trust + _USUAL_FEEDER_STRENGTH
 
     return likeliest_strength(
@@ -170,10 +171,10 @@ def _block_strength(zones: _Zones, expected: Floats) -> float:
 def _fuse_factor(zones: _Zones) -> float:
     """How much oftener lines behind fuses fail than the rest of the same feeders' lines."""
     fused, rest = zones.is_fused, ~zones.is_fused
-    totals = np.bincount(zones.feeder, zones.expected)[zones.feeder]
+    totals = sum_by(zones.feeder, zones.expected)[zones.feeder]
 
     def crossed(seen: Flags, expected: Flags) -> float:  # Mantel and Haenszel's rate ratio.
-        other = np.bincount(zones.feeder, zones.expected * expected)[zones.feeder]
+        other = sum_by(zones.feeder, zones.expected * expected)[zones.feeder]
         return float((zones.seen * seen * other / totals).sum()) + _FLEET_FAULTS / 4
 
     return on_grid(crossed(fused, rest) / crossed(rest, fused), _COARSE)
@@ -231,6 +232,6 @@ def _load_priors(
     priors: dict[str, Floats | float] = {"load_strength": strength}
     for name, total in totals.items():
         overall = total.sum() / max(customers.sum(), 1)
-        means = _by_class(similar, total, customers, overall, 10.0 * (customers > 0))
+        means = _by_class(similar, total, customers, overall, _FEEDER_FAULTS * np.sign(customers))
         priors[name] = np.where(is_borrowing, means, np.nan)
     return priors

@@ -8,7 +8,6 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from engine.arrays import Flags, Floats, Indices
 from engine.calibration.locate import NOWHERE
@@ -18,9 +17,8 @@ from pipeline.history.fleet import FleetTree
 from pipeline.history.interruptions import merge_steps
 from pipeline.history.observation import LOCAL, MOMENTARY, NETWORK, Observation
 from pipeline.history.steps import Steps, batches, read_log, read_steps, to_epoch_s
-from pipeline.history.window import Window, is_within
+from pipeline.history.window import Window, is_within, local_months
 from pipeline.run import Run
-from pipeline.tables.declare import INSTANT
 from pipeline.tables.history import CLEAN_OUTAGES, FAULTS, ORIGINS
 from pipeline.topology.trees import take
 
@@ -162,8 +160,7 @@ def _months(
     causes: dict[str, str],
     time_zone: str,
 ) -> pa.Table:
-    local = pc.local_timestamp(steps.rows["start"].cast(pa.timestamp(INSTANT.unit, time_zone)))
-    month = local.to_numpy().astype("datetime64[M]").astype(np.int64)
+    month = local_months(to_epoch_s(steps.start_s), time_zone)
     usual = sorted(set(causes.values()))
     rank = {cause: position for position, cause in enumerate(usual)}
     spelled = steps.rows["cause"].combine_chunks().dictionary_encode("encode")

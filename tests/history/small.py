@@ -7,11 +7,12 @@ Feeder G, beside it, has 3 km and one load of 60 customers. Temporary faults are
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
 
 from pipeline.run import Run
-from pipeline.stages import run_stage
 from pipeline.study import open_study
-from pipeline.tables import all_tables
 from pipeline.workspace import analyse
 from tests.studies import write_study
 
@@ -54,31 +55,34 @@ def write_small(folder, **tables):
 @dataclass
 class Tables:
     run: Run
-    frames: dict
+    tables: dict
 
     def __call__(self, name, index=None):
-        return self.frames[name].set_index(index) if index else self.frames[name]
+        frame = self.tables[name].to_pandas()
+        return frame.set_index(index) if index else frame
 
-    @property
+    @cached_property
     def feeders(self):
-        return self("feeder_indices", "feeder_id")
+        """`feeder_calibration`, with the FEC and DEC that the loads' indices add up to."""
+        loads = self("load_indices", "feeder_id")
+        weight = loads["customers"] / loads["customers"].groupby(level=0).transform("sum")
+        means = loads[["fic", "dic_h"]].mul(weight, axis=0).groupby(level=0).sum()
+        return self("feeder_calibration", "feeder_id").assign(
+            fec=means["fic"], dec_h=means["dic_h"]
+        )
 
     @property
     def block_rates(self):
-        return self("block_indices", "block_id")["failure_rate_per_yr"]
+        return self("feeder_blocks", "block_id")["failure_rate_per_yr"]
 
     def codes(self, feeder_id):
-        found = self("data_quality")
-        return set(found.loc[found["feeder_id"] == feeder_id, "code"])
+        found = pa.concat_tables(self.run.findings).to_pylist()
+        return {row["code"] for row in found if row["feeder_id"] == feeder_id}
 
 
 def run_folder(folder, *settings, **how):
     with analyse(open_study(folder, settings), until="indices", **how) as run:
-        run_stage(run, "rollup")
-        return Tables(
-            run,
-            {t.name: run.read(t).to_pandas() for t in all_tables().values() if t in run.row_counts},
-        )
+        return Tables(run, {table.name: run.read(table) for table in run.row_counts})
 
 
 def run_small(folder, *settings, **tables):

@@ -11,6 +11,7 @@ def test_every_row_is_kept_or_set_aside_with_its_reason(tmp_path):
         good,
         good,
         outage("no end", "01-11", device_id="CB") | {"end": ""},
+        outage("no date", "", device_id="CB") | dict.fromkeys(("start", "end"), "1970-01-01 00:00"),
         outage("reversed", "01-12", "12:00", "10:00", device_id="CB"),
         outage("endless", "01-13", device_id="CB") | {"end": "2042-01-13 12:00"},
         outage("feeder", "01-14", feeder_id="X", customers=5),
@@ -22,6 +23,7 @@ def test_every_row_is_kept_or_set_aside_with_its_reason(tmp_path):
     assert result("outages_set_aside", "outage_id")["reason"].to_dict() == {
         "good": "duplicate",
         "no end": "missing_time",
+        "no date": "missing_time",
         "reversed": "reversed_time",
         "endless": "too_long",
         "feeder": "unknown_feeder",
@@ -30,7 +32,7 @@ def test_every_row_is_kept_or_set_aside_with_its_reason(tmp_path):
         "nobody": "affects_nobody",
     }
     assert result("clean_outages")["outage_id"].tolist() == ["good"]
-    assert any("9 rows in = 1 kept + 8 set aside" in note for note in result.run.notes)
+    assert any("10 rows in = 1 kept + 9 set aside" in note for note in result.run.notes)
     assert result.feeders.loc["F", ["observed_fec", "observed_dec_h"]].tolist() == [1, 2]
 
 

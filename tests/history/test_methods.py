@@ -146,7 +146,7 @@ def test_a_quiet_feeder_gets_less_than_an_absent_one_but_not_nothing(tmp_path):
     assert 0 < quiet.feeders.loc["G", "fec"] < absent.feeders.loc["G", "fec"]
     assert quiet.feeders.loc["G", "observed_fec"] == 0
     assert np.isnan(absent.feeders.loc["G", "observed_fec"])
-    assert absent.feeders.loc["G", "calibration"] == "borrowed"
+    assert absent.feeders.loc["G", "method"] == "borrowed"
     assert "rates_borrowed" in absent.codes("G")
     assert "no_faults_recorded" in quiet.codes("G")
     # F's three faults on 8 km, where the defaults expect 1.6, raise G's default of 0.6.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pipeline.history import interruptions, steps
+from pipeline.history import cleaning, interruptions, steps
 from tests.history.small import NETWORK, YEAR, outage, run_small
 
 CUSTOMERS = "customer_id,load_id,voltage_class,area\nu1,C,BT,urban\nu2,C,BT,urban"
@@ -88,6 +88,7 @@ def test_storms_can_be_left_out(tmp_path, storms, fec, storm_fec):
 
 def test_overlaps_agree_with_a_count_by_the_minute(tmp_path, monkeypatch):
     monkeypatch.setattr(steps, "BATCH_ROWS", 7)
+    monkeypatch.setattr(cleaning, "_ROWS_IN_MEMORY", 10)
     monkeypatch.setattr(interruptions, "_MOST_AT_ONCE", 5)
     weights = {"A": 100, "B": 50, "C": 28, "u1": 1, "u2": 1, "D": 20, "E": 60}
     lateral = ["C", "u1", "u2", "D"]
