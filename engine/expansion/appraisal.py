@@ -66,7 +66,7 @@ def polygon_size(current: Phasors) -> Floats:
 
 
 def appraise(case: Case, plan: Plan, factors: Floats) -> Appraisal:
-    """Cruz's equations 3.10 to 3.19 and 3.73 to 3.75. The plan must be radial and feed all loads."""
+    """Cruz's equations 3.10 to 3.19 and 3.73 to 3.75. The plan must be radial and complete."""
     tree = shortest_tree(case, plan.is_closed)
     if len(tree.node_index) != plan.is_closed.sum() or len(unreached_loads(case, tree)):
         raise ValueError("the plan has a loop or an island, or leaves a load without supply")

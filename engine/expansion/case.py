@@ -109,6 +109,16 @@ class Case:
         return (self.load_kva != 0) | (self.customers > 0)
 
     @property
+    def is_choice(self) -> Flags:
+        """A (branches, conductors) array: today's conductor, and any that can be bought."""
+        is_available = self.conductors.is_available
+        return np.asarray(is_available | (self.existing_index[:, None] == range(len(is_available))))
+
+    @property
+    def is_usable(self) -> Flags:
+        return np.asarray(self.is_choice.any(axis=1))
+
+    @property
     def bays(self) -> Indices:
         """For each branch, how many of its ends are at a substation."""
         return np.asarray(self.is_substation[self.ends].sum(axis=1))
@@ -117,6 +127,11 @@ class Case:
     def base_ohm_kva(self) -> float:
         """Ohms times kVA, over this, is a voltage drop in pu."""
         return 1000 * self.voltage_kv**2
+
+    @property
+    def loss_kwh_per_ohm(self) -> float:
+        """A year's losses of 1 kVA, at a load factor of 1, in 1 ohm."""
+        return float(self.hours @ self.load_factor**2) / self.base_ohm_kva
 
     @property
     def kva_per_a(self) -> float:

@@ -32,8 +32,7 @@ class Losses:
         self._points: dict[tuple[Arc, int], set[float]] = defaultdict(set)
         self._arcs = {(arc.branch, arc.head): arc for arc in routing.routes.arcs}
         self.terms: Terms = []
-        kwh_per_ohm = case.hours @ case.load_factor**2 * abs(routing.unit_kva) ** 2
-        kwh_per_ohm /= case.base_ohm_kva
+        kwh_per_ohm = case.loss_kwh_per_ohm * abs(routing.unit_kva) ** 2
         price = case.prices.present_worth * case.prices.energy_cost_per_kwh * kwh_per_ohm
         for option in routing.options:
             ohm_km = case.conductors.impedance_ohm_km[option.conductor].real
@@ -112,8 +111,9 @@ class Voltages:
         most = _PERCENT * (case.source_voltage_pu - case.min_voltage_pu)
         least = _PERCENT * (case.source_voltage_pu - case.max_voltage_pu)
         low, high = self._drop_range(level)
-        sags = np.flatnonzero(case.has_load & (high > most)).tolist()
-        swells = np.flatnonzero(case.has_load & (low < least)).tolist()
+        loads = [node for node in routing.into if case.has_load[node]]
+        sags = [node for node in loads if high[node] > most]
+        swells = [node for node in loads if low[node] < least]
         if not price or not (sags or swells):
             return
         drop = {node: programme.variable(low[node], high[node]) for node in routing.into}
@@ -199,7 +199,7 @@ def _incentive_terms(routing: Routing, incentive: Incentive, per_branch: Floats)
     case, programme = routing.case, routing.programme
     customers = max(case.customers.sum(), 1)
     least_by_branch = per_branch.min(axis=1)
-    tree = shortest_tree(case, np.ones(len(case.ends), np.bool_), least_by_branch)
+    tree = shortest_tree(case, case.is_usable, least_by_branch)
     least = least_by_branch[tree.branch_index] @ tree.below(case.customers)[tree.node_index]
     most = sum(
         max(

@@ -43,7 +43,8 @@ class Routes:
     customers: Floats
 
 
-def find_routes(case: Case, is_usable: Flags) -> Routes:
+def find_routes(case: Case) -> Routes:
+    is_usable = case.is_usable
     merged = np.where(case.is_substation, SOURCE, np.arange(len(case.is_substation))).tolist()
     neighbours: dict[int, list[int]] = {node: [] for node in merged}
     for one, other in case.ends[is_usable].tolist():

@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Floats
 from engine.expansion.appraisal import POLYGON_SIDES, Appraisal, Limit
 from engine.expansion.case import NO_CONDUCTOR, Case, Plan
 from engine.expansion.programme import Programme, Terms, scaled
@@ -42,17 +42,6 @@ class Option:
         return [(self.along, direction.real), (self.across, direction.imag)]
 
 
-def usable_branches(case: Case) -> Flags:
-    return (case.existing_index != NO_CONDUCTOR) | case.conductors.is_available.any()
-
-
-def conductor_choices(case: Case, branch: int) -> list[int]:
-    is_choice = case.conductors.is_available.copy()
-    if case.existing_index[branch] != NO_CONDUCTOR:
-        is_choice[case.existing_index[branch]] = True
-    return [int(index) for index in np.flatnonzero(is_choice)]
-
-
 class Routing:
     """Radial supply of every load within the limits.
 
@@ -66,7 +55,7 @@ class Routing:
 
     def __init__(self, case: Case, costs: Collection[str], elastic: Collection[Limit] = ()) -> None:
         self.case, self.programme = case, Programme()
-        self.routes = find_routes(case, usable_branches(case))
+        self.routes = find_routes(case)
         self.one = self.programme.variable(1.0, 1.0)
         self.excess: Terms = []
         self._elastic = elastic
@@ -74,10 +63,11 @@ class Routing:
         size_kva = float(np.abs(case.load_kva).sum() / case.has_load.sum()) or 1.0
         self.unit_kva = complex(size_kva * np.exp(1j * np.angle(case.load_kva.sum())))
         self.loads = (self.routes.load_kva / self.unit_kva).round(12)
+        choices = [np.flatnonzero(row).tolist() for row in case.is_choice]
         self.options = [
             self._option(arc, conductor, commodities)
             for arc in self.routes.arcs
-            for conductor in conductor_choices(case, arc.branch)
+            for conductor in choices[arc.branch]
             if (commodities := self._within_ampacity(arc, conductor))
         ]
         self.into: dict[int, list[Option]] = defaultdict(list)
@@ -87,7 +77,7 @@ class Routing:
         self._idle = {
             (branch, conductor): self.programme.binary()
             for branch in np.flatnonzero(case.existing_index != NO_CONDUCTOR).tolist()
-            for conductor in conductor_choices(case, branch)
+            for conductor in choices[branch]
             if sum(cost for name, cost in self._price(branch, conductor).items() if name in costs)
             < 0
         }

@@ -11,9 +11,10 @@ from engine.arrays import Floats, Indices
 from engine.expansion.appraisal import Appraisal, Breach, Limit, appraise
 from engine.expansion.case import COSTS, Case
 from engine.expansion.cost_terms import Losses, Voltages, reliability_terms
+from engine.expansion.first_plan import first_plan
 from engine.expansion.load_flow import fit_voltage_factors
 from engine.expansion.programme import Terms, scaled
-from engine.expansion.routing import Routing, usable_branches
+from engine.expansion.routing import Routing
 from engine.expansion.tree import shortest_tree, unreached_loads
 
 Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
@@ -59,7 +60,7 @@ def solve(
     """Minimise the sum of the named costs. Among equal plans, prefer lower other costs."""
     deadline = time.monotonic() + time_limit_s
     factors = fit_voltage_factors(case)
-    unreached = unreached_loads(case, shortest_tree(case, usable_branches(case)))
+    unreached = unreached_loads(case, shortest_tree(case, case.is_usable))
     if len(unreached):
         return Solution("infeasible", factors, unreached_index=unreached)
     search = _Search(case, costs, factors, deadline)
@@ -97,6 +98,11 @@ class _Search:
         return self.best.total(self._costs) if self.best else np.inf
 
     def close_gap(self, gap: float) -> None:
+        self._terms(self._costs)  # They must exist to be tightened at the first plan.
+        halfway = (time.monotonic() + self._deadline) / 2
+        first = first_plan(self._case, self._costs, self._factors, halfway)
+        if not first.breaches:
+            self._keep(first)
         while time.monotonic() < self._deadline:
             outcome = self._routing.programme.minimise(
                 self._terms(self._costs),
@@ -104,7 +110,7 @@ class _Search:
                 seconds=self._deadline - time.monotonic(),
                 start=self._routing.binaries(self.best) if self.best else None,
             )
-            if self.best is None or outcome.solutions:
+            if self.best is None or outcome.bound < np.inf:
                 self.bound = max(self.bound, outcome.bound)
             is_tighter = [self._consider(solution) for solution in outcome.solutions]
             is_closed = self.best is not None and _gap(self.objective, self.bound) <= gap
@@ -149,6 +155,9 @@ class _Search:
         if found.breaches:  # By less than the solver's tolerance.
             self._routing.forbid(found)
             return True
+        return self._keep(found)
+
+    def _keep(self, found: Appraisal) -> bool:
         saving = self.objective - found.total(self._costs)
         is_tied = abs(saving) <= _ROUNDING * abs(found.total(self._costs))
         if self.best is None or (
