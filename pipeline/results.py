@@ -23,7 +23,7 @@ class Results:
     def __init__(self, folder: Path | str) -> None:
         folder = Path(folder)
         self.folder = (folder if (folder / MANIFEST).exists() else folder / "latest").resolve()
-        if not (self.folder / MANIFEST).exists():
+        if not holds_results(folder):
             remedy = "Give the --out folder of `religa run`, or a folder under its runs/."
             raise InputError(Problem(folder, "it holds no results", remedy))
         self.manifest: dict[str, Any] = json.loads((self.folder / MANIFEST).read_bytes())
@@ -50,6 +50,10 @@ class Results:
             schema=table.schema,
             partitioning=None,
         )
+
+
+def holds_results(folder: Path) -> bool:
+    return (folder / MANIFEST).exists() or (folder / "latest" / MANIFEST).exists()
 
 
 def _declared(table: Table | str) -> Table:

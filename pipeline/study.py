@@ -35,7 +35,7 @@ class Study:
 
     @property
     def name(self) -> str:
-        name = self.settings.name or (self.folder or self.path).name
+        name = self.settings.name or (self.folder or self.path).name.partition(".gdb")[0]
         is_unlabelled = self.settings.is_synthetic and "synthetic" not in name.lower()
         return f"{name} (synthetic)" if is_unlabelled else name
 

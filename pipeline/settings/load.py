@@ -16,7 +16,13 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def load_settings(model: type[Model], file: Path | None, overrides: Iterable[str] = ()) -> Model:
     """Validate a TOML file, with `key=value` overrides on top, reporting every problem."""
-    values = read_toml(file) if file else {}
+    return validate_settings(model, read_toml(file) if file else {}, file, overrides)
+
+
+def validate_settings(
+    model: type[Model], values: dict[str, Any], file: Path | None, overrides: Iterable[str]
+) -> Model:
+    """As `load_settings`, for values already read. They are changed in place."""
     overridden = [_override(values, text) for text in overrides]
     try:
         return model.model_validate(values)

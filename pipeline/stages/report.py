@@ -1,7 +1,10 @@
-"""The report stage."""
+"""report.html, beside the tables that it is made from."""
 
+from pipeline.report.page import render_report
+from pipeline.results import Results
 from pipeline.run import Run
 
 
 def execute(run: Run) -> None:
-    run.skipped.append("report: not available in this version.")
+    page = render_report(Results(run.results_folder), run.settings.report)
+    (run.results_folder / "report.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""report.html: one page, made from published results alone."""
