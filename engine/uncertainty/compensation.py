@@ -52,14 +52,11 @@ class Payees:
     repair_cv: Floats
     dispersion: Floats
 
-    def expected_brl(self, fic: Floats, dic_h: Floats, waiting: Floats | None = None) -> Floats:
+    def expected_brl(self, fic: Floats, dic_h: Floats, waiting: Floats) -> Floats:
         """What each set is expected to be owed in a year, (m,)."""
         own = fic[self.load_index] * self.counted_fic_share
         own_h = dic_h[self.load_index] * self.counted_dic_share
-        if waiting is None:
-            repaired = np.minimum(own_h / self.repaired_h, own)
-        else:
-            repaired = waiting[self.load_index] * self.counted_fic_share
+        repaired = waiting[self.load_index] * self.counted_fic_share
         # Hours beyond usual repairs go to manual switching, and what that cannot hold to repairs.
         left_h = np.maximum(own_h - repaired * self.repaired_h, 0.0)
         switched = np.minimum(left_h / np.maximum(self.switched_h, 1e-9), own - repaired)

@@ -118,7 +118,7 @@ def _with_evidence(run: Run, groups: pd.DataFrame) -> pd.DataFrame:
 
 
 def _flag_gaps(run: Run, groups: pd.DataFrame, given: pd.DataFrame) -> None:
-    is_used = given.index.isin(groups["rate_group"].unique())
+    is_used = given.index.isin(groups.loc[~groups["is_effective"], "rate_group"].unique())
     if run.selection.is_everything and not is_used.all():
         unused = given.index[~is_used]
         named = unused.isin(run.read(NETWORK_BRANCHES)["rate_group"].unique().to_pylist())
