@@ -29,6 +29,9 @@ def clashes(entries: list[Entry]) -> Iterator[Fault]:
             case plans.RetimeTie(tie) | plans.RemoveTie(tie):
                 claims = {("tie", tie)}
                 found, remedy = "already changes that tie", "Keep one row."
+            case plans.AddTie(from_index, to_index):
+                claims = {("new tie", *sorted((from_index, to_index)))}
+                found, remedy = "already builds that tie", "Keep one row: it helps both feeders."
             case plans.Reconductor(lines=lines):
                 claims = {("line", line) for line in lines}
                 found = "already reconductors that line"

@@ -62,10 +62,12 @@ def _conjunto_table(
     spent = selected.groupby(selected["conjunto_id"].fillna(UNASSIGNED))["cost_brl"].sum()
     table["cost_brl"] = spent.reindex(table.index, fill_value=0.0)
     table["meets_target"] = None
-    if choice.most_fall is not None:
+    if choice.most_fall is not None and (cap := run.settings.works.max_breach_probability):
         least = conjuntos.probabilities(choice.most_fall)
         table[[f"least_{index}_breach_probability" for index in INDICES]] = least.T
-        is_met = (fall >= choice.needs * (1 - 1e-6)).reshape(2, -1).all(axis=0)
+        is_over = conjuntos.probabilities(fall) > cap
+        has_enough = (choice.needs > 0) & (fall >= choice.needs * (1 - 1e-6))  # But for rounding.
+        is_met = (~is_over | has_enough.reshape(2, -1)).all(axis=0)
         table["meets_target"] = np.where(np.isnan(least).all(axis=0), None, is_met)
         if np.isnan(least).all():
             run.skipped.append(

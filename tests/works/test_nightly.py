@@ -1,6 +1,7 @@
 """The works stage, on a small synthetic utility whose rates are given."""
 
 from dataclasses import dataclass
+from textwrap import dedent
 
 import numpy as np
 import pandas as pd
@@ -235,3 +236,24 @@ def test_mux_has_material_works_with_places(mux):
     assert found.priority.query("kind == 'fuse'").customers_below.max() <= 500
     assert found.priority.longitude.between(-53, -51).all()
     assert 0.5 < found.summary["dec_after_h"] / found.summary["dec_before_h"] < 1
+
+
+def test_a_conjunto_within_its_target_stays_so_when_a_work_costs_it_a_little(tmp_path):
+    """The fuse spares N's 1,000 customers, but now blows for S's temporary faults."""
+    branches = dedent(TWINS["branches"]).replace("FF,F,f2,f5,fuse", "FF,F,f2,f5,switch")
+    study = write_study(
+        tmp_path,
+        feeders=TWINS["feeders"],
+        branches=branches.replace("OPEN,F,f6,g2,switch,0,0,0,true\n", "").replace(
+            "f3,switch", "f3,line"
+        ),
+        loads="load_id,node,customers,conjunto_id\na,f2,1000,N\nc,f6,5,S",
+        evidence="rate_group,failures,repair_cv\nline,60,0.5",
+    )
+    settings = "works.objective=fec", "works.actions=replace", "works.budget_brl=4500"
+
+    found = night(study, *LIMITS, *settings, "works.max_breach_probability=0.9")
+
+    south = found.conjuntos.set_index("conjunto_id").loc["S"]
+    assert south.fec_after - south.fec_before == pytest.approx(0.3)
+    assert found.conjuntos.meets_target.all() and found.summary["status"] == "optimal"

@@ -169,6 +169,8 @@ def test_every_bad_row_is_named_with_its_remedy(whatif, tmp_path):
         ",remove,GS,,,": "column plan_id: it is empty",
         "B,insert,F2,sectionalizer,,": "a sectionalizer needs a recloser above it",
         "C,insert,F3,fuse,,": "it makes 3 protective devices in series, over 2",
+        "E,tie,,,f4,g4": None,
+        "E,tie,,,g4,f4": "its plan already builds that tie",
         "D,reconductor,FS,,,": None,
         "D,reconductor,F2,,,": "its plan already reconductors that line",
     }
