@@ -4,22 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.calibration.exposure import by_zone, find_exposure, ratio
+from engine.arrays import Floats, Indices
+from engine.calibration.exposure import find_exposure, ratio, sum_by
 from engine.calibration.feeder import Fit, Plan
 from engine.reliability.indices import CUSTOMERS
 
 _FEWEST_FAILURES = 0.05
+_LUCKY = 0.35
 _WIDEST_REPAIR = 0.6  # Standard error over the mean.
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """For the zone that each block heads, (B,): its rate is as sure as if counted from `failures`,
-    and its mean repair time as if from `repairs`."""
+    """A group's rate is as sure as if counted from `failures`, its repair time from `repairs`.
 
+    Attributes
+    ----------
+    group_index, failures : (B,) array
+        The block at the head of each block's group, and the count of the group that each heads.
+    luck
+        The fitted FEC over the best estimate, if it is far below; else None.
+    """
+
+    group_index: Indices
     failures: Floats
     repairs: float
+    luck: float | None
 
 
 def weigh_evidence(fit: Fit, plan: Plan, repair_cv: float) -> Evidence:
@@ -37,9 +47,16 @@ def weigh_evidence(fit: Fit, plan: Plan, repair_cv: float) -> Evidence:
     )
     best = find_exposure(result, belief.permanent_per_yr, belief.temporary_per_yr)
 
-    zone_fec = by_zone(blocks, fitted.fec)
-    zone_error = by_zone(blocks, best.fec**2 / posterior.shape)
-    zone_error += (zone_fec - by_zone(blocks, best.fec)) ** 2
+    # After a very quiet spell all zones are too low together, which independent ones cannot show.
+    is_lucky = fitted.fec.sum() < _LUCKY * best.fec.sum()
+    group_index = blocks.protector_index * (not is_lucky)
+
+    def by_group(per_block: Floats) -> Floats:
+        return sum_by(group_index, per_block, blocks.count)
+
+    zone_fec = by_group(fitted.fec)
+    zone_error = by_group(best.fec**2 / posterior.shape)
+    zone_error += (zone_fec - by_group(best.fec)) ** 2
     relative = np.minimum(ratio(zone_error, zone_fec**2), 1 / _FEWEST_FAILURES)
     fec_error = posterior.variance(best.fec) + (fitted.fec.sum() - best.fec.sum()) ** 2
     if borne := relative @ zone_fec**2:
@@ -51,9 +68,10 @@ def weigh_evidence(fit: Fit, plan: Plan, repair_cv: float) -> Evidence:
     dec_error = posterior.variance(best_h) + (fitted.dec_h.sum() - best_h.sum()) ** 2
     dec_error += (best_h.sum() * repair_cv) ** 2 / belief.timed_faults
     waiting_h = permanent_per_yr * result.permanent.waiting[:, CUSTOMERS] * network.repair_h
-    zone_waiting_h = by_zone(blocks, blocks.total(waiting_h)) / max(network.customers.sum(), 1)
-    left = dec_error - relative @ by_zone(blocks, fitted.dec_h) ** 2
+    zone_waiting_h = by_group(blocks.total(waiting_h)) / max(network.customers.sum(), 1)
+    left = dec_error - relative @ by_group(fitted.dec_h) ** 2
     carried = (1 + relative) @ zone_waiting_h**2
     repair_error = min(left / carried, _WIDEST_REPAIR**2) if carried else 0.0
     repairs = repair_cv**2 / max(repair_error, repair_cv**2 / belief.timed_faults)
-    return Evidence(1 / relative, repairs)
+    luck = float(fitted.fec.sum() / best.fec.sum()) if is_lucky else None
+    return Evidence(group_index, 1 / relative, repairs, luck)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.calibration.evidence import weigh_evidence
+from engine.calibration.evidence import Evidence, weigh_evidence
 from engine.calibration.feeder import Fit, History, Plan, Prior, fit_feeder
 from engine.network.model import Kind
 from pipeline.feeder_rows import Feeder
@@ -38,12 +38,9 @@ NO_HISTORY = Finding(
     "warning", "rates_borrowed", "feeders", "Add its records, under its id or name."
 )
 NO_FAULTS = Finding("warning", "no_faults_recorded", "feeders", "Give a longer history.")
-NO_NETWORK_FAULTS = Finding(
-    "warning",
-    "no_network_faults",
-    "feeders",
-    'Give a longer history, or set calibration.feeder_totals = "shrunk".',
-)
+_SHRINK = 'Give a longer history, or set calibration.feeder_totals = "shrunk".'
+NO_NETWORK_FAULTS = Finding("warning", "no_network_faults", "feeders", _SHRINK)
+LUCKY = Finding("warning", "unusually_quiet", "feeders", _SHRINK)
 GIVEN_ADJUSTED = Finding(
     "info",
     "given_values_adjusted",
@@ -88,9 +85,13 @@ def calibrate_feeder(feeder: Feeder, parameters: Parameters) -> Outputs:
 
     network, faults = fit.result.network, history.faults
     shares, local_evidence = fit_load_shares(feeder, network, parameters, is_exact=plan.is_exact)
-    groups, evidence = _groups(feeder, fit, plan, prior.repair_cv, local_evidence)
+    weighed = weigh_evidence(fit, plan, prior.repair_cv)
+    groups, evidence = _groups(feeder, fit, plan, weighed, local_evidence)
     rate = network.failure_rate_per_yr
     findings = _findings(feeder, history, fit, plan, is_borrowed=is_borrowed)
+    if weighed.luck:
+        message = f"Its network's FEC was only {weighed.luck:.0%} of what is to be expected of it"
+        findings.append((LUCKY, f"{message}: its fitted rates and their intervals are likely low."))
     return {
         BRANCH_RATES: {
             "failure_rate_per_yr": rate,
@@ -99,7 +100,7 @@ def calibrate_feeder(feeder: Feeder, parameters: Parameters) -> Outputs:
             "rate_group": groups,
         },
         LOAD_SHARES: {**shares, "rate_group": evidence["rate_group"][-1]},
-        RATE_EVIDENCE: evidence,
+        RATE_EVIDENCE: {**evidence, "repair_cv": prior.repair_cv},
         FEEDER_CALIBRATION: {
             **observed,
             "method": "borrowed" if is_borrowed else settings.method,
@@ -117,12 +118,11 @@ def calibrate_feeder(feeder: Feeder, parameters: Parameters) -> Outputs:
 
 
 def _groups(
-    feeder: Feeder, fit: Fit, plan: Plan, repair_cv: float, local_failures: float
+    feeder: Feeder, fit: Fit, plan: Plan, evidence: Evidence, local_failures: float
 ) -> tuple[NDArray[Any], dict[str, Any]]:
     """Each branch's group, and the rows of `rate_evidence`: the zones, then the loads' own part."""
     blocks, branches = fit.result.blocks, feeder[NETWORK_BRANCHES]
-    evidence = weigh_evidence(fit, plan, repair_cv)
-    zones, of_block = np.unique(blocks.protector_index, return_inverse=True)
+    zones, of_block = np.unique(evidence.group_index, return_inverse=True)
     names = f"{feeder.feeder_id}/" + branches["branch_id"][blocks.head_index[zones]]
     groups = names[of_block[blocks.block_index]]
     if not plan.is_rate_free.all():
@@ -131,7 +131,6 @@ def _groups(
         "rate_group": np.append(names, f"{feeder.feeder_id}/local"),
         "failures": np.append(evidence.failures[zones], local_failures),
         "repairs": np.append(np.full(len(zones), evidence.repairs), max(local_failures, 2.0)),
-        "repair_cv": repair_cv,
     }
 
 

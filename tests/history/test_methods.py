@@ -153,6 +153,14 @@ def test_a_quiet_feeder_gets_less_than_an_absent_one_but_not_nothing(tmp_path):
     assert 0.6 < absent.feeders.loc["G", "fec"] < 3 / 8 * 3
 
 
+def test_a_feeder_that_was_lucky_is_flagged_and_its_zones_share_one_estimate(tmp_path):
+    rows = [outage(day, f"01-{day:02}", feeder_id="G", device_id="GB") for day in range(1, 29)]
+    result = run_small(tmp_path, *YEAR, outages=[*rows, ROWS[0]])
+    assert_reproduced(result)
+    assert "unusually_quiet" in result.codes("F") - result.codes("G")
+    assert result("branch_rates", "feeder_id").loc["F", "rate_group"].nunique() == 1
+
+
 def test_method_none_keeps_the_defaults_and_still_shows_what_was_observed(tmp_path):
     result = run_small(tmp_path, *YEAR, "calibration.method=none", outages=ROWS)
     assert_allclose(result.block_rates[BLOCKS], [0.4, 0.4, 0.8])
