@@ -56,7 +56,16 @@ _DETAILS = (
     Column("customer_interruptions_saved", NUMBER, "Likewise for interruptions.", "1/yr"),
     Column("dec_reduction_low_h", NUMBER, "Low end of the interval of `dec_reduction_h`.", "h/yr"),
     Column("dec_reduction_high_h", NUMBER, "Its high end; both empty with no evidence.", "h/yr"),
+    Column("feeder_dec_after_h", NUMBER, "The feeder's DEC with it and all it requires.", "h/yr"),
+    Column("feeder_dec_after_sd_h", NUMBER, "Its standard deviation, as in `uncertainty`.", "h/yr"),
     *WORTH,
+)
+_MAIN_CONJUNTO = Column("conjunto_id", TEXT, "The conjunto that gains most customer-hours from it.")
+GAIN_SPREAD = (
+    Column("gain_variance", NUMBER, "Of `dec_reduction_h`, from the evidence alone."),
+    Column("gain_third", NUMBER, "Its third cumulant."),
+    Column("gain_fourth", NUMBER, "Its fourth cumulant."),
+    Column("gain_floor", NUMBER, "The least that it can be."),
 )
 _RISKS = tuple(
     Column(
@@ -71,20 +80,15 @@ _RISKS = tuple(
 FEEDER_WORKS = Table(
     "feeder_works",
     "work",
-    "a work in a feeder's tree of alternatives, after the work it requires",
-    (
-        FEEDER_ID,
-        Column("conjunto_id", TEXT, "The conjunto that gains most customer-hours from it."),
-        *_WHAT,
-        *_DETAILS,
-    ),
+    "a work in a feeder's tree of alternatives, after the work it requires; spreads omit weather",
+    (FEEDER_ID, _MAIN_CONJUNTO, *_WHAT, *_DETAILS, *GAIN_SPREAD),
 )
 
 WORK_ALTERNATIVES = Table(
     "work_alternatives",
     "result",
     "a work in a feeder's tree; works that require the same one, or none, exclude each other",
-    (*FEEDER_WORKS.columns, IS_SELECTED),
+    (FEEDER_ID, _MAIN_CONJUNTO, *_WHAT, *_DETAILS, IS_SELECTED),
 )
 
 WORK_GAINS = Table(
@@ -108,7 +112,7 @@ INVESTMENT_PRIORITY = Table(
     (
         Column("rank", COUNT, "1 for the first to build; never before a work it requires."),
         FEEDER_ID,
-        FEEDER_WORKS.column("conjunto_id"),
+        _MAIN_CONJUNTO,
         *_WHAT,
         IS_SELECTED,
         *_DETAILS,

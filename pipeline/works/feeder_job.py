@@ -29,7 +29,8 @@ from pipeline.tables.works import (
 from pipeline.works.catalogue import Catalogue, device_items
 from pipeline.works.describe import describe
 from pipeline.works.robust import robust_switches
-from pipeline.works.valuation import VALUATION_TABLES, Assumptions, Valuation
+from pipeline.works.spread import gain_spread, unknown_without
+from pipeline.works.valuation import VALUATION_TABLES, Assumptions, Outcome, Valuation
 
 INPUTS = (*VALUATION_TABLES, SHARED_TIES, FEEDER_CANDIDATES)
 OUTPUTS = (FEEDER_WORKS, WORK_GAINS, FEEDER_BLOCK_COSTS)
@@ -136,7 +137,6 @@ def _works(valuation: Valuation, tree: Tree, parameters: Parameters) -> dict[Any
     interruption_brl = dic_h @ valuation.brl_per_h
     compensation_brl = fall([o.compensation_brl for o in outcomes])
     terms = Terms(fall([o.hours.mean for o in outcomes]), fall([o.hours.repair for o in outcomes]))
-    low, high = valuation.interval(terms, parameters.confidence)
     hours, interruptions = dic_h @ valuation.customers, fic @ valuation.customers
     customers, works = max(valuation.customers.sum(), 1), [path[-1] for path in paths[1:]]
     ids = np.array([None, *(f"{valuation.feeder.feeder_id}#{n}" for n in range(1, len(paths)))])
@@ -156,12 +156,24 @@ def _works(valuation: Valuation, tree: Tree, parameters: Parameters) -> dict[Any
         * (1e-3 if valuation.has_demand else np.nan),
         "customer_hours_saved": hours,
         "customer_interruptions_saved": interruptions,
-        "dec_reduction_low_h": low / customers,
-        "dec_reduction_high_h": high / customers,
+        **gain_spread(terms * (1 / customers), valuation.groups.evidence),
+        **_dec_after(valuation, outcomes[1:]),
         "avoided_interruption_brl": interruption_brl,
         "avoided_compensation_brl": compensation_brl,
     }
     return {FEEDER_WORKS: columns, WORK_GAINS: by_conjunto}
+
+
+def _dec_after(valuation: Valuation, outcomes: list[Outcome]) -> dict[str, Floats]:
+    groups, customers = valuation.groups, valuation.customers
+    local_h = customers * valuation.feeder[LOAD_SHARES]["local_dic_h"]
+    local = np.bincount(groups.load_index, local_h, groups.count).astype(np.float64)
+    mean, repair = np.array([[o.hours.mean, o.hours.repair] for o in outcomes]).swapaxes(0, 1)
+    dec = (Terms(mean + local, repair + local) * (1 / max(customers.sum(), 1))).cumulants(
+        groups.evidence
+    )
+    sd_h = dec.sd * unknown_without(groups.evidence)
+    return {"feeder_dec_after_h": dec.mean, "feeder_dec_after_sd_h": sd_h}
 
 
 def _conjunto_gains(

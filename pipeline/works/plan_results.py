@@ -18,7 +18,8 @@ from pipeline.tables.network import NETWORK_LOADS
 from pipeline.tables.uncertainty import GROUP_EVIDENCE
 from pipeline.uncertainty.groups import evidence_of
 from pipeline.works.catalogue import outlook_of
-from pipeline.works.valuation import Valuation, gain_interval
+from pipeline.works.spread import gain_interval, gain_spread, weather_variance
+from pipeline.works.valuation import Valuation
 
 _INDICES = {"dec": "_h", "fec": "", "ens": "_mwh"}
 
@@ -37,7 +38,7 @@ class Comparison:
     """Plans against the indices of one run."""
 
     def __init__(self, run: Run) -> None:
-        self._settings = run.settings
+        self._settings, self._weather = run.settings, weather_variance(run)
         self._loads = run.read(LOAD_INDICES).to_pandas().set_index("load_id")
 
     def compare(self, plan: Plan) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -58,7 +59,7 @@ class Comparison:
 
         touched = [valuation.feeder.feeder_id for valuation, _ in plan.feeders]
         whole, parts = self._indices(pd.concat(falls), touched)
-        low, high = np.array(self._interval(pd.concat(groups))) / max(whole["customers"], 1)
+        low, high = self._interval(pd.concat(groups), whole["customers"])
         worth = appraise(
             [plan.price],
             np.array([interruption_brl + compensation_brl]),
@@ -111,14 +112,15 @@ class Comparison:
         everything = pooled(pd.Series("all", loads.index)).reindex(["all"]).fillna({"customers": 0})
         return _before_and_after(everything)["all"], parts
 
-    def _interval(self, groups: pd.DataFrame) -> tuple[Any, Any]:
-        """Of the customer-hours saved. Feeders that share a group share its estimate."""
+    def _interval(self, groups: pd.DataFrame, customers: float) -> tuple[float, float]:
+        """Of the fall in DEC. Feeders that share a group share its estimate."""
         by_name = groups.groupby("rate_group")
-        sums = by_name[["mean", "repair"]].sum()
-        gain = Terms(sums["mean"].to_numpy(), sums["repair"].to_numpy())
-        return gain_interval(
-            gain, evidence_of(by_name.first()), self._settings.uncertainty.confidence
-        )
+        mean, repair = by_name[["mean", "repair"]].sum().to_numpy().T[:, None] / max(customers, 1)
+        spread = gain_spread(Terms(mean, repair), evidence_of(by_name.first()))
+        weather = self._weather.reindex(groups["feeder_id"].unique(), fill_value=0.0).mean()
+        confidence = self._settings.uncertainty.confidence
+        low, high = gain_interval(mean.sum(axis=1), spread, np.array([weather]), confidence)
+        return float(low[0]), float(high[0])
 
 
 def _before_and_after(table: pd.DataFrame) -> dict[Any, dict[str, Any]]:

@@ -13,6 +13,7 @@ from pipeline.tables import works as tables
 from pipeline.works.catalogue import Catalogue
 from pipeline.works.conjuntos import INDICES, Conjuntos
 from pipeline.works.selection import GAINS, Alternatives, Choice, choose
+from pipeline.works.spread import with_intervals
 
 TARGET_MISSED = Finding(
     "warning",
@@ -27,7 +28,7 @@ _NEVER_PROPOSED = frozenset({"breaker", "removal", "relocation"})
 
 
 def write_priorities(run: Run, catalogue: Catalogue) -> None:
-    alternatives = Alternatives.of(run.read(tables.FEEDER_WORKS).to_pandas())
+    alternatives = Alternatives.of(with_intervals(run, run.read(tables.FEEDER_WORKS).to_pandas()))
     conjuntos = Conjuntos.of(run, alternatives.rows["work_id"])
     choice = choose(alternatives, conjuntos, run.settings.works)
     rows = alternatives.rows.assign(is_selected=choice.is_selected)
@@ -166,12 +167,13 @@ def _headlines(run: Run, summary: dict[str, Any], ranked: pd.DataFrame) -> list[
         why = "pays for itself" if summary["objective"] == "npv" else "helps"
         why += " within the budget and stock" * bool(is_limited)
         line = f"{scope}: {len(ranked):,} ranked; none selected, as none {why}{prices}."
-    whole = ranked[ranked["is_selected"] & ranked["other_feeder_id"].isna()]
-    shown = whole.nlargest(1, "customer_hours_saved")
+    single = ranked[ranked["other_feeder_id"].isna()]  # Half a tie would read badly.
+    shown = single[single["is_selected"]].nlargest(1, "customer_hours_saved")
     label = "Largest single work" if len(shown) else "Best work"
     best = [
-        f"{label}: {row.description}, on feeder {row.feeder_id}, for R$ {row.cost_brl:,.0f}."
-        for row in (shown if len(shown) else ranked.head(1)).itertuples()
+        f"{label}: {row.description}, for R$ {row.cost_brl:,.0f}. It takes "
+        f"{row.dec_reduction_h:.3f} h off the DEC of feeder {row.feeder_id}."
+        for row in (shown if len(shown) else single.head(1)).itertuples()
     ]
     return [line, *best]
 

@@ -10,7 +10,6 @@ from engine.planning.edits import Device, Edited, ZoneRates
 from engine.reliability.indices import Reliability
 from engine.reliability.rules import Rules
 from engine.uncertainty.compensation import waiting_per_yr
-from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms, hour_terms
 from pipeline.default_rates import fill_empty, zone_table
 from pipeline.feeder_rows import Feeder
@@ -110,15 +109,3 @@ class Valuation:
             return Outcome(fic, dic_h, hours, 0.0)
         owed = self._payees.expected_brl(fic, dic_h, waiting_per_yr(result, rules)[block])
         return Outcome(fic, dic_h, hours, float(owed.sum()))
-
-    def interval(self, gain: Terms, confidence: float) -> tuple[Floats, Floats]:
-        return gain_interval(gain, self.groups.evidence, confidence)
-
-
-def gain_interval(gain: Terms, evidence: Evidence, confidence: float) -> tuple[Floats, Floats]:
-    """The ends of each gain's interval; NaN where there is no evidence to give one."""
-    low, high = gain.cumulants(evidence).interval(confidence, least=-np.inf)
-    if not np.isfinite(evidence.failures).any():
-        return low * np.nan, high * np.nan
-    # Rates and times are never negative, so neither is a sum of gains.
-    return np.where((gain.mean >= -1e-9).all(axis=-1), np.maximum(low, 0.0), low), high

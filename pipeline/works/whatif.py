@@ -69,16 +69,19 @@ def _calibrated(observed: Run, model: str) -> Run:
     """Each model is fitted to the history in its own way, as `religa run` would fit it."""
     settings = observed.settings
     restoration = settings.restoration.model_copy(update={"model": model})
-    study = replace(
-        observed.study, settings=settings.model_copy(update={"restoration": restoration})
-    )
+    lean = {"methods": ("cumulants",), "simulated_years": 0, "loads": False}
+    changed = {
+        "restoration": restoration,
+        "uncertainty": settings.uncertainty.model_copy(update=lean),
+    }
+    study = replace(observed.study, settings=settings.model_copy(update=changed))
     state: dict[str, Any] = {
         name: copy(value)
         for name, value in vars(observed).items()
         if isinstance(value, dict | list | set)
     }
     run = replace(observed, study=study, **state)
-    for stage in ("calibrate", "indices", "compliance"):
+    for stage in ("calibrate", "indices", "compliance", "uncertainty"):
         run_stage(run, stage)
     write_valuation_tables(run)
     return run

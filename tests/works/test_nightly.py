@@ -12,6 +12,7 @@ from pipeline.synth.spec import Spec
 from pipeline.synth.write import write_utility
 from pipeline.tables import works as tables
 from pipeline.tables.network import NETWORK_BRANCHES
+from pipeline.tables.uncertainty import UNCERTAINTY
 from pipeline.workspace import analyse
 from tests.studies import latest, write_study
 from tests.works.rebuild import fresh_loads, rebuilt
@@ -257,3 +258,16 @@ def test_a_conjunto_within_its_target_stays_so_when_a_work_costs_it_a_little(tmp
     south = found.conjuntos.set_index("conjunto_id").loc["S"]
     assert south.fec_after - south.fec_before == pytest.approx(0.3)
     assert found.conjuntos.meets_target.all() and found.summary["status"] == "optimal"
+
+
+def test_dec_after_is_what_the_uncertainty_stage_gives_the_changed_network(utility, tmp_path):
+    ranked = night(utility).priority
+    changed = rebuilt(utility, tmp_path / "changed", as_works(ranked))
+
+    study = open_study(changed, ["uncertainty.simulated_years=0"])
+    with analyse(study, until="uncertainty") as run:
+        fresh = run.read(UNCERTAINTY).to_pandas().query("scope == 'feeder' and quantity == 'dec_h'")
+
+    last = ranked.groupby("feeder_id").last()
+    assert list(last.feeder_dec_after_h) == pytest.approx(list(fresh["mean"]))
+    assert list(last.feeder_dec_after_sd_h) == pytest.approx(list(fresh.sd))
