@@ -152,7 +152,7 @@ def _states(words: Words, feeder: Row) -> dict[str, tuple[float, float]]:
     selected = [work for work in feeder["works"] if work["is_selected"]]
     if built := selected or feeder["works"]:
         name = words("chart.after_selected" if selected else "chart.after_proposed")
-        states[name] = (built[-1].get("feeder_dec_after_h"), built[-1].get("feeder_dec_after_sd_h"))
+        states[name] = (built[-1]["feeder_dec_after_h"], built[-1]["feeder_dec_after_sd_h"])
     return states
 
 
