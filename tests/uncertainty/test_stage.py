@@ -141,7 +141,7 @@ def test_missing_evidence_is_said(tmp_path):
 @pytest.fixture(scope="module")
 def utility(tmp_path_factory):
     folder = tmp_path_factory.mktemp("utility")
-    write_utility(Spec(feeders=9, segments=1100, customers=1500), folder)
+    write_utility(Spec(feeders=6, segments=480, customers=900), folder)
     return folder
 
 
