@@ -115,10 +115,10 @@ def _compensation(run: Run, first_unseen: int, last_year: int) -> dict[str, floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--feeders", type=int, default=300)
-    parser.add_argument("--spans", type=int, default=200, help="of each feeder")
+    parser.add_argument("--feeders", type=int, default=400)
+    parser.add_argument("--spans", type=int, default=150, help="of each feeder")
     parser.add_argument("--years", type=int, default=3, help="that calibrate")
-    parser.add_argument("--later-years", type=int, default=25)
+    parser.add_argument("--later-years", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scenario", choices=SCENARIOS, action="append")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
