@@ -61,4 +61,4 @@ class DaskExecutor(ExitStack):
             try:
                 yield future.result()
             except KilledWorker:
-                yield BatchResult([feeder_id], failures={feeder_id: _CRASHED})
+                yield BatchResult([feeder_id], failures={feeder_id: _CRASHED}, has_crashed=True)

@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 
 from flows.cli import app
 from pipeline.settings import Settings
+from pipeline.sources.names import given_columns
 from pipeline.tables import all_tables
 from pipeline.tables.declare import Column, Table
 
@@ -123,7 +124,7 @@ def _table(table: Table) -> Iterator[str]:
     key = f" Key: {', '.join(table.key)}." if table.key else ""
     yield from (f"### {table.name}", "", f"One row is {table.one_row_is}.{key}", "")
     yield from _header("Column", "Type", "Unit", "Meaning")
-    for column in table.columns:
+    for column in given_columns(table) if table.role == "input" else table.columns:
         name = f"**{column.name}**" if column.is_required and table.role == "input" else column.name
         choices = f" Values: {', '.join(column.choices)}." if column.choices else ""
         yield _row(name, _type(column), column.unit, column.meaning + choices)

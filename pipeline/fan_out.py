@@ -1,21 +1,23 @@
 """Running a job on every live feeder, reusing the results of those that did not change."""
 
+import math
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 
 import pyarrow as pa
 
 from pipeline.feeder_rows import feeder_ranges, is_of_feeders
 from pipeline.fingerprints import code_fingerprint, feeder_fingerprints, value_fingerprint
 from pipeline.jobs import BatchResult, FeederJob, compute_batch, make_batches
+from pipeline.quality import findings_of
+from pipeline.reuse import recall, remember
 from pipeline.run import Run
 from pipeline.tables.declare import Table
 from pipeline.tables.network import NETWORK_FEEDERS
 from pipeline.tables.quality import DATA_QUALITY
 
 _CHECKPOINT_S = 60.0
+_CRASHED = "crashed"  # In the place of a fingerprint.
 
 
 def fan_out(run: Run, job: FeederJob) -> None:
@@ -23,18 +25,21 @@ def fan_out(run: Run, job: FeederJob) -> None:
     for table in job.inputs:
         if table not in run.row_counts:  # Workers must not read what an earlier run left.
             run.write(table, table.empty())
+    files = {table: _stored_as(job, table) for table in job.outputs}
     wanted = _fingerprints(run, job)
-    known, stored = _recall(run, job)
+    known = recall(run, job.name, list(files.values())) or {}
     if known and known == wanted:
-        for table, data in stored.items():
-            run.keep(_stored_as(job, table), data)
+        for file in files.values():
+            run.adopt(file)
     else:
         reused = [feeder_id for feeder_id in wanted if known.get(feeder_id) == wanted[feeder_id]]
+        stored = {table: run.lake.read(file) for table, file in files.items() if reused}
         kept = {table: data.filter(is_of_feeders(data, reused)) for table, data in stored.items()}
         results = [BatchResult(reused, kept)]
         started_s = time.monotonic()
         due = started_s + _CHECKPOINT_S
-        for result in _compute(run, job, sorted(wanted.keys() - set(reused))):
+        is_risky = _CRASHED in known.values()
+        for result in _compute(run, job, sorted(wanted.keys() - set(reused)), is_risky=is_risky):
             results.append(result)
             run.computed.update(result.feeder_ids)
             run.failures |= {f: f"{job.name}: {why}" for f, why in result.failures.items()}
@@ -44,23 +49,23 @@ def fan_out(run: Run, job: FeederJob) -> None:
                 due = time.monotonic() + _CHECKPOINT_S
         run.fan_out_seconds[job.name] = round(time.monotonic() - started_s, 3)
         _store(run, job, results, wanted)
-    if DATA_QUALITY in job.outputs:
-        run.flag(run.read(_stored_as(job, DATA_QUALITY)))
+    if DATA_QUALITY in files:
+        run.flag(run.read(files[DATA_QUALITY]))
 
 
 def _store(run: Run, job: FeederJob, results: list[BatchResult], wanted: dict[str, str]) -> None:
-    checksums = {}
-    for table in job.outputs:
-        parts = [result.tables[table] for result in results if table in result.tables]
-        run.write(_stored_as(job, table), _in_feeder_order(table, parts))
-        checksums[table.name] = run.lake.checksum(_stored_as(job, table))
+    files = [_stored_as(job, table) for table in job.outputs]
+    for table, file in zip(job.outputs, files, strict=True):
+        run.write(
+            file, _in_feeder_order(table, [r.tables[table] for r in results if table in r.tables])
+        )
     done = {f: wanted[f] for r in results for f in r.feeder_ids if f not in r.failures}
-    run.lake.write_json(f"jobs/{job.name}.json", {"feeders": done, "checksums": checksums})
+    done |= {f: _CRASHED for result in results if result.has_crashed for f in result.feeder_ids}
+    remember(run, job.name, files, done)
 
 
 def _stored_as(job: FeederJob, table: Table) -> Table:
-    is_shared = table == DATA_QUALITY
-    return replace(table, name=f"{job.name}_findings", role="work") if is_shared else table
+    return findings_of(job.name) if table == DATA_QUALITY else table
 
 
 def _fingerprints(run: Run, job: FeederJob) -> dict[str, str]:
@@ -75,24 +80,18 @@ def _fingerprints(run: Run, job: FeederJob) -> dict[str, str]:
     }
 
 
-def _recall(run: Run, job: FeederJob) -> tuple[dict[str, str], dict[Table, pa.Table]]:
-    """The last run's fingerprints and outputs; nothing if a file is not as that run left it."""
-    with suppress(OSError, ValueError, KeyError):
-        state = run.lake.read_json(f"jobs/{job.name}.json") if run.settings.lake.reuse else None
-        files = {table: _stored_as(job, table) for table in job.outputs}
-        if state and state["checksums"] == {t.name: run.lake.checksum(f) for t, f in files.items()}:
-            return state["feeders"], {table: run.lake.read(file) for table, file in files.items()}
-    return {}, {}
-
-
-def _compute(run: Run, job: FeederJob, feeder_ids: list[str]) -> Iterator[BatchResult]:
+def _compute(
+    run: Run, job: FeederJob, feeder_ids: list[str], *, is_risky: bool
+) -> Iterator[BatchResult]:
     if not feeder_ids:
         return
     fleet = run.read(NETWORK_FEEDERS).to_pydict()
     branches = dict(zip(fleet["feeder_id"], fleet["branches"], strict=True))
     sizes = {feeder_id: branches[feeder_id] + 1 for feeder_id in feeder_ids}
     batches = make_batches(sizes)
-    if run.executor and run.executor.is_worth_it(job.seconds_per_branch * sum(sizes.values())):
+    # A feeder that once crashed a worker would take this process down with it.
+    seconds = math.inf if is_risky else job.seconds_per_branch * sum(sizes.values())
+    if run.executor and run.executor.is_worth_it(seconds):
         yield from run.executor.compute(job, run.lake, batches)
         return
     tables = {table: run.read(table) for table in job.inputs}

@@ -51,6 +51,7 @@ class BatchResult:
     feeder_ids: Sequence[str]
     tables: Mapping[Table, pa.Table] = field(default_factory=dict)
     failures: Mapping[str, str] = field(default_factory=dict)
+    has_crashed: bool = False
 
 
 class Executor(Protocol):

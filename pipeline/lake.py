@@ -69,7 +69,15 @@ class Lake:
             )
 
     def checksum(self, table: Table) -> str:
-        return xxhash.xxh3_128_hexdigest(self.fs.cat_file(self.path(table)))
+        digest = xxhash.xxh3_128()
+        with self.fs.open(self.path(table), "rb") as file:
+            while chunk := file.read(1 << 22):
+                digest.update(chunk)
+        return digest.hexdigest()
+
+    def row_count(self, table: Table) -> int:
+        with self.fs.open(self.path(table), "rb") as file:
+            return int(pq.read_metadata(file).num_rows)
 
     def path(self, table: Table) -> str:
         """The table's file on `fs`."""

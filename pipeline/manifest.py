@@ -14,6 +14,7 @@ MANIFEST = "manifest.json"
 
 def write_manifest(run: Run, folder: Path) -> None:
     live = set(run.live_feeder_ids)
+    counts = sorted(run.row_counts.items(), key=lambda item: item[0].name)
     manifest = {
         "product_version": metadata.version("religa"),
         "format_version": FORMAT_VERSION,
@@ -35,7 +36,7 @@ def write_manifest(run: Run, folder: Path) -> None:
             "reused": len(live - run.computed),
             "failed": len(run.feeder_ids) - len(live),
         },
-        "tables": {t.name: count for t, count in run.row_counts.items() if t.role == "result"},
+        "tables": {t.name: count for t, count in counts if t.role == "result"},
         "skipped": run.skipped,
         "notes": run.notes,
     }

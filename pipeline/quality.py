@@ -1,11 +1,11 @@
 """Building rows of `data_quality`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import pyarrow as pa
 
-from pipeline.tables.declare import TEXT
+from pipeline.tables.declare import TEXT, Table
 from pipeline.tables.quality import DATA_QUALITY
 
 
@@ -26,3 +26,8 @@ class Finding:
         count = len(next(iter(many.values()))) if many else 1
         one = {n: pa.repeat(pa.scalar(v, TEXT), count) for n, v in values.items() if n not in many}
         return DATA_QUALITY.build(one | many)
+
+
+def findings_of(step: str) -> Table:
+    """Where a step that may be reused keeps its own rows of `data_quality`."""
+    return replace(DATA_QUALITY, name=f"{step}_findings", role="work")

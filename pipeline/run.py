@@ -134,6 +134,18 @@ class Run:
         if not table.is_large:
             self._in_memory[table] = data
 
+    def adopt(self, table: Table) -> None:
+        """As `keep`, for whatever rows the file holds."""
+        if table.is_large:
+            self.row_counts[table] = self.lake.row_count(table)
+        else:
+            self.keep(table, self.lake.read(table).combine_chunks())
+
+    def forget(self, *tables: Table) -> None:
+        """Free the memory of tables that later stages seldom need. They can still be read."""
+        for table in tables:
+            self._in_memory.pop(table, None)
+
     def feeders(self, tables: Sequence[Table], feeder_ids: list[str] | None = None) -> list[Feeder]:
         """Feeders' rows in this process; by default those of the live feeders."""
         wanted = self.live_feeder_ids if feeder_ids is None else feeder_ids

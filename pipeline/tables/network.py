@@ -131,6 +131,13 @@ NETWORK_FEEDERS = Table(
     key=("feeder_id",),
 )
 
+BROKEN_FEEDERS = Table(
+    "broken_feeders",
+    "work",
+    "a feeder that could not be made a tree",
+    (FEEDER_ID, Column("reason", TEXT, "Why not.")),
+)
+
 NETWORK_BRANCHES = Table(
     "network_branches",
     "result",
