@@ -1,21 +1,19 @@
-"""Losses, voltage penalties and reliability as terms of the programme.
+"""Losses and voltage penalties as terms of the programme.
 
-The first two start below their true values, and `refine` makes them exact at a plan. So the
-programme's bound always holds for the true model.
+They start below their true values, and `refine` makes them exact at a plan. So the programme's
+bound always holds for the true model.
 """
 
 from collections import defaultdict
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.expansion.appraisal import Appraisal
-from engine.expansion.case import Incentive
 from engine.expansion.programme import Terms, scaled
 from engine.expansion.routes import SOURCE, Arc
 from engine.expansion.routing import Option, Routing
-from engine.expansion.tree import shortest_tree
 
 _TANGENT_RATIO = 1.15  # Between two tangents this far apart, a square is at most 0.5 % short.
 _SMALLEST_TANGENT = 0.02  # Of the largest current on the arc.
@@ -170,58 +168,3 @@ class Voltages:
         limit_kva = case.conductors.ampacity_a[option.conductor] * case.kva_per_a
         most = abs(slope) * limit_kva / abs(routing.unit_kva) / case.load_factor.max()
         return max(drops.clip(max=0).sum(), -most), min(drops.clip(min=0).sum(), most)
-
-
-def reliability_terms(routing: Routing) -> Terms:
-    """Energy not supplied and both incentives, exactly."""
-    case, prices, routes = routing.case, routing.case.prices, routing.routes
-    faults = np.outer(case.length_km, case.conductors.failure_rate_per_km_yr)
-    outage_h = faults * np.outer(case.length_km, case.conductors.repair_h_per_km)
-    weights = routes.load_kva.real * case.mean_load_factor * prices.revenue_per_kwh
-    terms = _exposure(routing, outage_h, weights)
-    for incentive, per_branch in ((prices.fec_incentive, faults), (prices.dec_incentive, outage_h)):
-        if incentive:
-            terms += _incentive_terms(routing, incentive, per_branch)
-    return scaled(terms, prices.present_worth)
-
-
-def _exposure(routing: Routing, per_branch: Floats, weights: Floats) -> Terms:
-    """Each load's weight times a quantity of every branch and conductor on its path."""
-    return [
-        (share, per_branch[option.arc.branch, option.conductor] * weights[commodity])
-        for option in routing.options
-        for commodity, share in zip(option.commodities, option.shares, strict=True)
-    ]
-
-
-def _incentive_terms(routing: Routing, incentive: Incentive, per_branch: Floats) -> Terms:
-    """The cost is not convex, so a binary picks the zone, among those that a plan can reach."""
-    case, programme = routing.case, routing.programme
-    customers = max(case.customers.sum(), 1)
-    least_by_branch = per_branch.min(axis=1)
-    tree = shortest_tree(case, case.is_usable, least_by_branch)
-    least = least_by_branch[tree.branch_index] @ tree.below(case.customers)[tree.node_index]
-    most = sum(
-        max(
-            per_branch[o.arc.branch, o.conductor]
-            * routing.routes.customers[list(o.commodities)].sum()
-            for o in options
-        )
-        for options in routing.into.values()
-    )
-    low, high = least / customers, most / customers + 1e-6
-    edges = [low, *sorted({b for b in incentive.breakpoints if low < b < high}), high]
-    zones: Terms = []
-    index: Terms = []
-    cost: Terms = []
-    for start, end in pairwise(edges):
-        is_in, progress = programme.binary(), programme.variable(0.0, 1.0)
-        programme.require([(progress, 1.0), (is_in, -1.0)], upper=0.0)
-        first, last = incentive.cost_per_yr(start), incentive.cost_per_yr(end)
-        zones.append((is_in, 1.0))
-        index += [(is_in, start), (progress, end - start)]
-        cost += [(is_in, first), (progress, last - first)]
-    programme.require(zones, lower=1.0, upper=1.0)
-    actual = _exposure(routing, per_branch, routing.routes.customers / customers)
-    programme.require(index + scaled(actual, -1.0), lower=0.0)
-    return cost

@@ -1,6 +1,7 @@
 """A mixed-integer programme that grows between solves, minimised by HiGHS on one thread."""
 
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import highspy
@@ -24,6 +25,7 @@ _OPTIONS: dict[str, bool | int | float] = {
 _NO_SOLUTION = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
+    highspy.HighsModelStatus.kObjectiveBound,
 )
 
 
@@ -79,27 +81,35 @@ class Programme:
         objective: Terms,
         *,
         gap: float,
-        seconds: float,
+        deadline: float,
+        ones: Sequence[int] = (),
+        cutoff: float = np.inf,
         start: Mapping[int, float] | None = None,
         most_nodes: int = highspy.kHighsIInf,
     ) -> Outcome:
-        """`start` gives some variables of a known solution; HiGHS completes it."""
-        # HiGHS refuses to run if its pool was started with another number of threads.
-        highspy.Highs.resetGlobalScheduler(True)
-        solver = highspy.Highs()
-        limits = {"mip_rel_gap": gap, "time_limit": max(seconds, 0.0), "mip_max_nodes": most_nodes}
-        for name, value in (_OPTIONS | limits).items():
+        """Search until `deadline`, on the clock of `time.monotonic`.
+
+        Parameters
+        ----------
+        ones
+            Binaries that are held at 1.
+        cutoff
+            Solutions that cost more are of no interest.
+        start
+            Some variables of a known solution; HiGHS completes it.
+        """
+        solver = self._solver(objective)
+        limits = {"mip_rel_gap": gap, "objective_bound": cutoff, "mip_max_nodes": most_nodes}
+        for name, value in limits.items():
             solver.setOptionValue(name, value)
-        # Python sees Ctrl+C only when it runs some code of its own.
-        solver.cbMipInterrupt.subscribe(lambda _: None)
-        solver.passModel(self._model(objective))
+        for column in ones:
+            solver.changeColBounds(column, 1.0, 1.0)
         if start:
             columns, values = np.array(list(start), np.int32), np.array(list(start.values()))
             solver.setSolution(len(start), columns, values)
-        solver.run()
-        status, info = solver.getModelStatus(), solver.getInfo()
+        status, info = _run(solver, deadline), solver.getInfo()
         if status in _NO_SOLUTION:
-            return Outcome([], np.inf, is_finished=True)
+            return Outcome([], cutoff, is_finished=True)
         solutions = [np.array(saved.col_value) for saved in solver.getSavedMipSolutions()]
         if info.primal_solution_status == int(highspy.kSolutionStatusFeasible):
             solutions.append(np.array(solver.getSolution().col_value))
@@ -109,7 +119,40 @@ class Programme:
             highspy.HighsModelStatus.kSolutionLimit,
         )
         has_bound = info.valid and (is_finished or is_stopped)
-        return Outcome(solutions, info.mip_dual_bound if has_bound else -np.inf, is_finished)
+        bound = min(info.mip_dual_bound, cutoff) if has_bound else -np.inf
+        return Outcome(solutions, bound, is_finished)
+
+    def relaxed_bounds(
+        self, objective: Terms, choices: Sequence[Sequence[int]], deadline: float
+    ) -> list[float]:
+        """The linear relaxation's optimum with each choice of binaries held at 1."""
+        solver = self._solver(objective)
+        solver.setOptionValue("solve_relaxation", True)
+        bounds: list[float] = []
+        for ones in ((), *choices):
+            for column in ones:
+                solver.changeColBounds(column, 1.0, 1.0)
+            status = _run(solver, deadline)
+            if status == highspy.HighsModelStatus.kOptimal:
+                bounds.append(solver.getInfo().objective_function_value)
+            elif status in _NO_SOLUTION:
+                bounds.append(np.inf)
+            else:
+                bounds.append(bounds[0] if bounds else -np.inf)
+            for column in ones:
+                solver.changeColBounds(column, 0.0, 1.0)
+        return bounds[1:]
+
+    def _solver(self, objective: Terms) -> highspy.Highs:
+        # HiGHS refuses to run if its pool was started with another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        solver = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            solver.setOptionValue(name, value)
+        # Python sees Ctrl+C only when it runs some code of its own.
+        solver.cbMipInterrupt.subscribe(lambda _: None)
+        solver.passModel(self._model(objective))
+        return solver
 
     def _model(self, objective: Terms) -> highspy.HighsLp:
         cost = np.zeros(len(self._is_binary))
@@ -126,3 +169,10 @@ class Programme:
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         model.integrality_ = [kinds[flag] for flag in self._is_binary]
         return model
+
+
+def _run(solver: highspy.Highs, deadline: float) -> highspy.HighsModelStatus:
+    seconds = max(deadline - time.monotonic(), 0.0)
+    solver.setOptionValue("time_limit", solver.getRunTime() + seconds)  # Its clock is cumulative.
+    solver.run()
+    return solver.getModelStatus()

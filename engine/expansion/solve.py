@@ -10,10 +10,11 @@ import numpy as np
 from engine.arrays import Floats, Indices
 from engine.expansion.appraisal import Appraisal, Breach, Limit, appraise
 from engine.expansion.case import COSTS, Case
-from engine.expansion.cost_terms import Losses, Voltages, reliability_terms
+from engine.expansion.cost_terms import Losses, Voltages
 from engine.expansion.first_plan import first_plan
 from engine.expansion.load_flow import fit_voltage_factors
 from engine.expansion.programme import Terms, scaled
+from engine.expansion.reliability_terms import Reliability
 from engine.expansion.routing import Routing
 from engine.expansion.tree import shortest_tree, unreached_loads
 
@@ -81,6 +82,10 @@ def _gap(objective: float, bound: float) -> float:
     return max(objective - bound, 0.0) / max(abs(objective), 1.0)
 
 
+def _halfway(deadline: float) -> float:
+    return (time.monotonic() + deadline) / 2
+
+
 class _Search:
     """Solves a relaxation, appraises the plans it finds, tightens it there, and solves again."""
 
@@ -90,6 +95,7 @@ class _Search:
         self._case, self._factors, self._deadline = case, factors, deadline
         self._costs = [name for name in COSTS if name in costs]
         self._routing = Routing(case, costs)
+        self._regimes: list[tuple[int, ...]] = [()]
         self._exact: dict[str, Terms] = {}
         self._relaxed: dict[str, Losses | Voltages] = {}
 
@@ -98,24 +104,36 @@ class _Search:
         return self.best.total(self._costs) if self.best else np.inf
 
     def close_gap(self, gap: float) -> None:
-        self._terms(self._costs)  # They must exist to be tightened at the first plan.
-        halfway = (time.monotonic() + self._deadline) / 2
-        first = first_plan(self._case, self._costs, self._factors, halfway)
+        """Each regime of the incentives is searched apart, lowest bound first.
+
+        Left to the solver, their binaries would weaken every bound until it branched on them.
+        """
+        programme, deadline = self._routing.programme, self._deadline
+        terms, regimes = self._terms(self._costs), self._regimes
+        first = first_plan(self._case, self._costs, self._factors, _halfway(deadline))
         if not first.breaches:
             self._keep(first)
-        while time.monotonic() < self._deadline:
-            outcome = self._routing.programme.minimise(
+        bounds = dict(zip(regimes, programme.relaxed_bounds(terms, regimes, deadline), strict=True))
+        waiting = list(regimes)
+        while waiting and time.monotonic() < deadline:
+            regime = min(waiting, key=bounds.__getitem__)
+            if bounds[regime] == np.inf or (
+                self.best and _gap(self.objective, bounds[regime]) <= gap
+            ):
+                break
+            outcome = programme.minimise(
                 self._terms(self._costs),
                 gap=gap / 2,  # The other half is for what the tangents miss.
-                seconds=self._deadline - time.monotonic(),
+                deadline=deadline,
+                ones=regime,
+                cutoff=self.objective + _SOLVER_TOLERANCE * max(abs(self.objective), 1.0),
                 start=self._routing.binaries(self.best) if self.best else None,
             )
-            if self.best is None or outcome.bound < np.inf:
-                self.bound = max(self.bound, outcome.bound)
+            bounds[regime] = max(bounds[regime], outcome.bound)
             is_tighter = [self._consider(solution) for solution in outcome.solutions]
-            is_closed = self.best is not None and _gap(self.objective, self.bound) <= gap
-            if is_closed or not (outcome.is_finished and any(is_tighter)):
-                return
+            if not (outcome.is_finished and any(is_tighter)):
+                waiting.remove(regime)
+        self.bound = min(bounds.values())
 
     def break_ties(self) -> None:
         """A bounded search of the plans that cost no more, for the least of the other costs."""
@@ -126,7 +144,7 @@ class _Search:
         outcome = programme.minimise(
             self._terms([name for name in COSTS if name not in self._costs]),
             gap=1e-4,
-            seconds=self._deadline - time.monotonic(),
+            deadline=self._deadline,
             start=self._routing.binaries(self.best),
             most_nodes=_TIE_NODES,
         )
@@ -143,7 +161,8 @@ class _Search:
             elif name == "voltage":
                 self._relaxed[name] = Voltages(routing, self._factors)
             elif name == "reliability":
-                self._exact[name] = reliability_terms(routing)
+                reliability = Reliability(routing)
+                self._exact[name], self._regimes = reliability.terms, reliability.regimes
             else:
                 self._exact[name] = routing.fixed_cost(name)
         terms = self._exact | {name: part.terms for name, part in self._relaxed.items()}
@@ -175,8 +194,7 @@ def _remedies(case: Case, factors: Floats, deadline: float) -> tuple[tuple[Breac
         routing = Routing(case, (), elastic=limits)
         if not routing.excess:
             return ()
-        seconds = (deadline - time.monotonic()) / 2
-        outcome = routing.programme.minimise(routing.excess, gap=1e-4, seconds=seconds)
+        outcome = routing.programme.minimise(routing.excess, gap=1e-4, deadline=_halfway(deadline))
         if not outcome.solutions:
             return ()
         return appraise(case, routing.plan(outcome.solutions[-1]), factors).breaches
