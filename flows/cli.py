@@ -1,6 +1,7 @@
 """The `religa` command."""
 
 import errno
+import gc
 import pkgutil
 import sys
 from importlib import import_module, metadata
@@ -41,6 +42,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn the errors that a user can act on into a message and a status."""
+    gc.set_threshold(100_000)  # The default spends a tenth of a short run collecting nothing.
     try:
         app(arguments)
     except InputError as error:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from flows.cluster import dask_client, finished
@@ -33,6 +34,14 @@ class DaskExecutor(ExitStack):
     def client(self) -> "Client":
         return self.enter_context(dask_client(self.scheduler, self.workers))
 
+    def warm_up(self) -> None:
+        """Start the cluster now, and have its workers load the libraries that every job needs."""
+        from distributed import fire_and_forget
+
+        if self.is_worth_it(0.0):
+            for worker in self.client.nthreads():
+                fire_and_forget(self.client.submit(_load_libraries, workers=[worker], pure=False))
+
     def is_worth_it(self, seconds: float) -> bool:
         if self.is_optional:
             return seconds > _CLUSTER_START_S
@@ -62,3 +71,7 @@ class DaskExecutor(ExitStack):
                 yield future.result()
             except KilledWorker:
                 yield BatchResult([feeder_id], failures={feeder_id: _CRASHED}, has_crashed=True)
+
+
+def _load_libraries() -> None:
+    import_module("pipeline.stages.indices")

@@ -35,7 +35,8 @@ def run_study(
                 run_stage(run, stage)
         else:
             run.on_progress("starting Prefect", 0, 0)
-            with prefect_session():
+            assert isinstance(run.executor, DaskExecutor)
+            with prefect_session(meanwhile=run.executor.warm_up):
                 _run_flow(run)
         return Results(Path(out))
 

@@ -3,6 +3,7 @@
 Run as `python -m flows.prefect_server PORT`; `prefect_session` does that.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -10,6 +11,7 @@ import threading
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.set_threshold(100_000)  # Collecting during imports takes a third of the start.
     import uvicorn
 
     uvicorn.run(

@@ -2,11 +2,12 @@
 
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,11 +31,14 @@ def apply_prefect_defaults() -> None:
 
 
 @contextmanager
-def prefect_session(home: Path | None = None, port: int = 0) -> Iterator[str]:
+def prefect_session(
+    home: Path | None = None, port: int = 0, *, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[str]:
     """Yield the API address that flows called inside will use.
 
     With no server configured, one runs for the length of the block: a bare, temporary one; or,
     given a `home` for its database, a full one with a scheduler and a UI on `port`.
+    `meanwhile` is called while that server starts.
     """
     apply_prefect_defaults()
     from prefect import settings
@@ -43,7 +47,7 @@ def prefect_session(home: Path | None = None, port: int = 0) -> Iterator[str]:
         if url := settings.PREFECT_API_URL.value():
             _require_answer(url)
         else:
-            url = stack.enter_context(_local_server(home, port))
+            url = stack.enter_context(_local_server(home, port, meanwhile))
             stack.enter_context(settings.temporary_settings({settings.PREFECT_API_URL: url}))
         stack.callback(_drain)
         yield url
@@ -71,7 +75,7 @@ def _drain() -> None:
 
 
 @contextmanager
-def _local_server(home: Path | None, port: int) -> Iterator[str]:
+def _local_server(home: Path | None, port: int, meanwhile: Callable[[], None]) -> Iterator[str]:
     port = _free_port(port)
     origin = f"http://127.0.0.1:{port}"
     own = {
@@ -86,6 +90,10 @@ def _local_server(home: Path | None, port: int) -> Iterator[str]:
             temporary = TemporaryDirectory(prefix="religa-prefect-", ignore_cleanup_errors=True)
             home = Path(stack.enter_context(temporary))
         home.mkdir(parents=True, exist_ok=True)
+        database, blank = home / "prefect.db", _blank_database()
+        is_new = not database.exists()
+        if is_new:
+            _copy_database(blank, database)
         own |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
         log = home / "server.log"
         server = subprocess.Popen(
@@ -97,8 +105,28 @@ def _local_server(home: Path | None, port: int) -> Iterator[str]:
             start_new_session=True,  # Ctrl+C must leave it up while the flow records its end.
         )
         stack.enter_context(server)  # Leaving closes its pipe, which ends it, and waits.
+        meanwhile()
         _wait_until_listening(server, port, log)
+        if is_new and not blank.exists():
+            _copy_database(database, blank)
         yield f"{origin}/api"
+
+
+def _blank_database() -> Path:
+    """A copy of a new server's database. Making one takes Prefect twice as long as starting."""
+    from prefect import __version__, settings
+
+    return Path(settings.PREFECT_HOME.value()) / "religa" / f"blank-{__version__}.db"
+
+
+def _copy_database(source: Path, target: Path) -> None:
+    """Whole or not at all; failing only makes a later start slower."""
+    partial = target.with_name(f"{target.name}.{os.getpid()}")
+    with suppress(OSError, sqlite3.Error):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(f"{source.as_uri()}?mode=ro", uri=True)) as connection:
+            connection.execute("VACUUM INTO ?", [str(partial)])
+        partial.replace(target)
 
 
 def _free_port(wanted: int) -> int:
