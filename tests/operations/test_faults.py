@@ -72,7 +72,9 @@ def test_a_feeder_that_always_crashes_its_worker(religa, processes, tmp_path):
     assert "crashed" in feeders.loc["F3", "reason"]
     assert feeders["dec_h"].notna().sum() == 6
     assert latest(out, "utility_indices")["failed_customers"][0] == 1080
-    assert religa("run", BUS4, *flags).status == 0
+    again = processes.run("religa", "run", BUS4, *flags, CRASH_ON="F3", **PRELOAD)
+    assert again.returncode == 3  # Though --direct alone would have kept it in the main process.
+    assert religa("run", BUS4, "--workers", 0, *flags).status == 0
     assert manifest(out)["feeders"] == {"computed": 1, "reused": 6, "failed": 0}
 
 
