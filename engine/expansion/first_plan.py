@@ -31,7 +31,8 @@ def first_plan(case: Case, costs: Collection[str], factors: Floats, deadline: fl
                     best, is_spanning = found, swapped
         if best is before:
             break
-    for branch, conductor in np.argwhere(case.is_choice & best.plan.is_closed[:, None]):
+    is_other = best.plan.conductor_index[:, None] != range(case.is_choice.shape[1])
+    for branch, conductor in np.argwhere(case.is_choice & is_other & best.plan.is_closed[:, None]):
         if time.monotonic() > deadline:
             break
         chosen = best.plan.conductor_index.copy()

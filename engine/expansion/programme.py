@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 import highspy
@@ -144,13 +145,10 @@ class Programme:
         return bounds[1:]
 
     def _solver(self, objective: Terms) -> highspy.Highs:
-        # HiGHS refuses to run if its pool was started with another number of threads.
-        highspy.Highs.resetGlobalScheduler(True)
         solver = highspy.Highs()
         for name, value in _OPTIONS.items():
             solver.setOptionValue(name, value)
-        # Python sees Ctrl+C only when it runs some code of its own.
-        solver.cbMipInterrupt.subscribe(lambda _: None)
+        solver.HandleUserInterrupt = True
         solver.passModel(self._model(objective))
         return solver
 
@@ -174,5 +172,19 @@ class Programme:
 def _run(solver: highspy.Highs, deadline: float) -> highspy.HighsModelStatus:
     seconds = max(deadline - time.monotonic(), 0.0)
     solver.setOptionValue("time_limit", solver.getRunTime() + seconds)  # Its clock is cumulative.
-    solver.run()
+
+    def work() -> None:
+        # HiGHS refuses to run if its pool was started with another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        solver.run()
+
+    with ThreadPoolExecutor(1) as pool:  # This thread stays free to see Ctrl+C.
+        running = pool.submit(work)
+        try:
+            while not wait([running], timeout=0.2).done:
+                pass
+        except KeyboardInterrupt:
+            solver.cancelSolve()
+            raise
+        running.result()
     return solver.getModelStatus()

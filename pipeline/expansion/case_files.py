@@ -103,7 +103,7 @@ def _read_table(folder: Path, declared: Table, settings: Settings) -> CaseFile:
     if source and (source.is_database or isinstance(source.file, list)):
         place = f"{folder}, setting sources.{table.name}"
         raise InputError(Problem(place, "a case's table is one file", "Name it with `file`."))
-    path = folder / source.file if source and source.file else find_file(folder, table)
+    path = folder / str(source.file) if source and source.file else find_file(folder, table)
     if path is None:
         columns = ", ".join(column.name for column in table.columns)
         remedy = f"Add {table.name}.csv, .xlsx or .parquet, with the columns {columns}."

@@ -69,6 +69,10 @@ def _plan(checked: CheckedPlan) -> Figure:
     return figure
 
 
+def _key(style: dict[str, Any]) -> Line2D:
+    return Line2D([], [], **style)
+
+
 def _draw_branches(axes: Axes, checked: CheckedPlan, places: Floats) -> dict[str, Any]:
     """Colour tells the conductor, and the stroke the action. Returns the legend's entries."""
     named, chosen = checked.named, checked.appraisal.plan.conductor_index
@@ -84,13 +88,13 @@ def _draw_branches(axes: Axes, checked: CheckedPlan, places: Floats) -> dict[str
         if action == "reconductor" and not checked.appraisal.plan.is_closed[branch]:
             strokes = [strokes[0] | {"ls": (0, (1, 0.6))}, *strokes[1:]]
         for stroke in strokes:
-            style = {"color": colours.get(chosen[branch])} | stroke
+            style: dict[str, Any] = {"color": colours.get(chosen[branch])} | stroke
             axes.plot(*np.array([start, middle, end]).T, **style)
         if action and len(conductors) > len(_COLOURS):
-            axes.text(*middle, named.conductor_ids[chosen[branch]], fontsize=6, ha="center")
+            axes.annotate(named.conductor_ids[chosen[branch]], middle, fontsize=6, ha="center")
     actions = {checked.action(branch) for branch in range(len(chosen))}
     keys: dict[str, Any] = {
-        label: tuple(Line2D([], [], **({"color": _GREY} | stroke)) for stroke in strokes)
+        label: tuple(_key({"color": _GREY} | stroke) for stroke in strokes)
         for action, (label, strokes) in _STYLES.items()
         if action in actions
     }
@@ -110,7 +114,7 @@ def _draw_nodes(axes: Axes, checked: CheckedPlan, places: Floats) -> dict[str, A
         if (kinds == kind).any():
             size = {} if is_inside else {"ms": style["ms"] / 2}
             axes.plot(*places[kinds == kind].T, ls="", **(style | size))
-            keys[label] = Line2D([], [], ls="", **(style | {"ms": 9}))
+            keys[label] = _key(style | {"ms": 9, "ls": ""})
     for name, place, is_dark in zip(
         checked.named.node_ids, places, case.is_substation, strict=True
     ):

@@ -8,6 +8,7 @@ from pipeline.settings.section import Section
 from pipeline.settings.sources import FileSettings, SourceSettings
 
 PerUnit = Annotated[float, Field(ge=0, le=2)]
+Price = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class IncentiveSettings(Section):
@@ -16,9 +17,9 @@ class IncentiveSettings(Section):
     breakpoints: list[NonNegativeFloat]
     """The index at which the reward is full, at which it ends, at which the penalty starts, and at
     which that is full."""
-    reward_rate: NonNegativeFloat
+    reward_rate: Price
     """Yearly reward for each unit of the index below the second breakpoint."""
-    penalty_rate: NonNegativeFloat
+    penalty_rate: Price
     """Yearly penalty for each unit of the index above the third."""
 
     @field_validator("breakpoints")
@@ -52,7 +53,7 @@ class SolverSettings(Section):
 class ExpansionSettings(Section):
     """An expansion case. Money is in any one currency."""
 
-    voltage_kv: float = Field(gt=0, le=1000)
+    voltage_kv: float = Field(ge=0.1, le=1000)
     """Nominal voltage between phases."""
     source_voltage_pu: float = Field(1.0, ge=0.5, le=1.5)
     """Voltage at every substation."""
@@ -64,15 +65,15 @@ class ExpansionSettings(Section):
     """Years of running costs, each paid at the start of its year."""
     interest_rate: float = Field(ge=0, lt=1)
     """A year, as a fraction: 0.10 is 10 %."""
-    energy_cost_per_kwh: NonNegativeFloat
+    energy_cost_per_kwh: Price
     """The price of losses."""
-    revenue_per_kwh: NonNegativeFloat
+    revenue_per_kwh: Price
     """The price of energy not supplied."""
-    voltage_penalty_per_pu_h: NonNegativeFloat
+    voltage_penalty_per_pu_h: Price
     """For each load, hour and pu outside the limits."""
-    bay_cost: NonNegativeFloat
+    bay_cost: Price
     """For each new branch at a substation."""
-    bay_maintenance_per_yr: NonNegativeFloat
+    bay_maintenance_per_yr: Price
     """For each branch at a substation, new or existing."""
     load_model: Literal["constant_current", "constant_power"] = "constant_current"
     """How loads answer to voltage in the exact load flow."""

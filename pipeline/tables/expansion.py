@@ -3,10 +3,11 @@
 from pipeline.tables.declare import COUNT, FLAG, NUMBER, TEXT, Column, Table
 
 CASE_PREFIX = "expansion_case_"  # A case's files are named without it.
+_MOST = 1e10  # Larger figures are slips, and beyond the solver's arithmetic.
 
 
 def _amount(name: str, meaning: str, unit: str = "") -> Column:
-    return Column(name, NUMBER, meaning, unit, is_required=True, minimum=0)
+    return Column(name, NUMBER, meaning, unit, is_required=True, minimum=0, maximum=_MOST)
 
 
 CASE_NODES = Table(
@@ -22,9 +23,18 @@ CASE_NODES = Table(
             is_required=True,
             choices=("substation", "load", "junction"),
         ),
-        Column("p_kw", NUMBER, "Active power at a load factor of 1.", "kW", minimum=0),
-        Column("q_kvar", NUMBER, "Reactive power; negative if capacitive.", "kvar"),
-        Column("customers", COUNT, "Customers served.", minimum=0),
+        Column(
+            "p_kw", NUMBER, "Active power at a load factor of 1.", "kW", minimum=0, maximum=_MOST
+        ),
+        Column(
+            "q_kvar",
+            NUMBER,
+            "Reactive power; negative if capacitive.",
+            "kvar",
+            minimum=-_MOST,
+            maximum=_MOST,
+        ),
+        Column("customers", COUNT, "Customers served.", minimum=0, maximum=_MOST),
         Column("capacity_kva", NUMBER, "A substation's limit; empty for none.", "kVA", minimum=0),
     ),
     key=("node",),
