@@ -76,7 +76,7 @@ def monthly_breaches(
     monthly_c = limits_c[:, :3].T[:, :, None]
     is_over = (measured_c > monthly_c) & (monthly_c != UNKNOWN)
     is_over[Limit.FIC] &= monthly_c[Limit.DIC] != UNKNOWN  # FIC is priced through that limit.
-    unit, month = np.nonzero(is_over.any(axis=0))
+    unit, month = np.divmod(np.flatnonzero(is_over.any(axis=0)), measured_c.shape[2])
     is_over, value_c, limit_c = (
         is_over[:, unit, month],
         measured_c[:, unit, month],

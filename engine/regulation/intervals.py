@@ -6,7 +6,7 @@ from numba import njit
 from engine.arrays import Indices
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def merge_interruptions(
     first_unit: Indices, stop_unit: Indices, start_s: Indices, end_s: Indices, unit_count: int
 ) -> tuple[Indices, Indices, Indices]:

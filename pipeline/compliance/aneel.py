@@ -1,23 +1,32 @@
 """ANEEL's tables: one pass over the batches, and then the conjuntos' verdicts."""
 
+from collections import deque
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from engine.arrays import Flags
 from pipeline.compliance import customer_tables, messages
+from pipeline.compliance.coded_writer import coded_writer
 from pipeline.compliance.continuity import Totals, add_counted, find_continuity
 from pipeline.compliance.doubts import find_doubts
 from pipeline.compliance.ledger import Ledger
 from pipeline.compliance.measured import measured_totals
 from pipeline.compliance.payment_totals import PaymentTotals
-from pipeline.compliance.payments import find_breaches, pay
+from pipeline.compliance.payments import Payments, find_breaches, pay
 from pipeline.compliance.periods import compliance_tables, monthly_figures
+from pipeline.compliance.records import Batch
 from pipeline.run import Run
 from pipeline.tables import compliance as tables
+from pipeline.tables.declare import Table
 from pipeline.topology.trees import positions
+
+_THREADS = 2  # With the one that writes, more would only wait for the interpreter's lock.
+_Outcome = tuple[dict[Table, dict[str, Any]], Payments | None]
 
 
 def write_aneel_tables(run: Run, ledger: Ledger) -> None:
@@ -62,43 +71,55 @@ def _write_customer_tables(run: Run, ledger: Ledger, totals: Totals, is_wanted: 
         tables.CUSTOMER_CONTINUITY: has_customers and ledger.settings.list_every_customer,
         tables.COMPENSATION: has_customers,
     }
-    owed = PaymentTotals(ledger)
-    with ExitStack() as stack:
-        append = {
-            table: stack.enter_context(run.writer(table))
-            for table, is_on in wanted.items()
-            if is_on
-        }
-        # One batch is written while the next is computed.
-        thread = stack.enter_context(ThreadPoolExecutor(1))
-        writing: list[Future[None]] = []
-        for done, batch in enumerate(ledger.batches):
-            run.on_progress("compliance", done, len(ledger.batches))
-            continuity = find_continuity(ledger, batch, totals)
-            is_own = is_wanted[batch.units]
-            if not is_own.any():
-                continue
-            parts = {}
+
+    def compute(batch: Batch) -> _Outcome:
+        continuity = find_continuity(ledger, batch, totals)
+        is_own = is_wanted[batch.units]
+        if not is_own.any():
+            return {}, None
+        parts = {
+            table: rows_of(ledger, batch, continuity, is_own)
             for table, rows_of in (
                 (tables.MONTHLY_CONTINUITY, customer_tables.load_rows),
                 (tables.CUSTOMER_CONTINUITY, customer_tables.customer_rows),
-            ):
-                if table in append:
-                    parts[table] = rows_of(ledger, batch, continuity, is_own)
-            if has_customers:
-                payments = pay(ledger, batch, find_breaches(ledger, batch, continuity, is_own))
-                owed.add(batch, payments)
-                rows = customer_tables.compensation_rows(ledger, batch, continuity, payments)
-                parts[tables.COMPENSATION] = rows
-            _finish(writing)
-            writing = [thread.submit(append[table], rows) for table, rows in parts.items()]
-        _finish(writing)
-    table = owed.table(is_wanted)
+            )
+            if wanted[table]
+        }
+        if not has_customers:
+            return parts, None
+        payments = pay(ledger, batch, find_breaches(ledger, batch, continuity, is_own))
+        rows = customer_tables.compensation_rows(ledger, batch, continuity, payments)
+        return parts | {tables.COMPENSATION: rows}, payments
+
+    owed = PaymentTotals(ledger)
+    with ExitStack() as stack:
+        append = {
+            table: stack.enter_context(coded_writer(run, table))
+            for table, is_on in wanted.items()
+            if is_on
+        }
+        outcomes = stack.enter_context(closing(_computed_ahead(compute, ledger.batches)))
+        for done, (parts, payments) in enumerate(outcomes):
+            run.on_progress("compliance", done, len(ledger.batches))
+            for table, rows in parts.items():
+                append[table](rows)
+            if payments:
+                owed.add(ledger.batches[done], payments)
+    summed = owed.table(is_wanted)
     if has_customers:
-        run.write(tables.COMPENSATION_TOTALS, table)
-    return table
+        run.write(tables.COMPENSATION_TOTALS, summed)
+    return summed
 
 
-def _finish(writing: list[Future[None]]) -> None:
-    for write in writing:
-        write.result()
+def _computed_ahead(
+    compute: Callable[[Batch], _Outcome], batches: list[Batch]
+) -> Generator[_Outcome, None, None]:
+    """The outcomes in order, with only a few in memory at a time."""
+    with ThreadPoolExecutor(_THREADS) as threads:
+        pending: deque[Future[_Outcome]] = deque()
+        for batch in batches:
+            pending.append(threads.submit(compute, batch))
+            if len(pending) > _THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

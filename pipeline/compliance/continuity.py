@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 
@@ -94,7 +95,7 @@ class Totals:
 
     def __init__(self, ledger: Ledger, records: Records) -> None:
         """Start with the records that give only a count of customers."""
-        self.records = records
+        self.records, self._lock = records, Lock()
         self.sums = np.zeros((*ledger.units.shape, len(STRATA), 2), np.int64)
         counts = np.flatnonzero((records.count > 0) & (records.stratum < len(STRATA)))
         alone = Interruptions(counts, counts, (records.end_s - records.start_s)[counts])
@@ -111,8 +112,10 @@ class Totals:
         cells = cell(whole, booked.month)
         piece_cells = cells if pieces is whole else cell(pieces, booked.piece_month)
         seconds, interrupted = self.sums.reshape(-1, 2).T
-        np.add.at(seconds, piece_cells, customers[pieces.unit] * pieces.duration_s)
-        np.add.at(interrupted, cells, customers[whole.unit])
+        customer_s = customers[pieces.unit] * pieces.duration_s
+        with self._lock:  # Batches are computed side by side; integers add up in any order.
+            np.add.at(seconds, piece_cells, customer_s)
+            np.add.at(interrupted, cells, customers[whole.unit])
 
 
 def add_counted(ledger: Ledger, batch: Batch, totals: Totals) -> Booked:

@@ -18,15 +18,27 @@ from pipeline.topology.trees import NONE, take
 _BREACHED = pa.array(
     "+".join(limit.name for limit in Limit if bits >> limit & 1) for bits in range(1 << len(Limit))
 )
+_LIMITS = pa.array(limit.name for limit in Limit)
 
 
 def money(cents: Indices) -> pa.Array:
-    whole = pa.array(cents, mask=cents == UNKNOWN).cast(pa.decimal128(19, 0))
-    return whole.view(MONEY)  # The same digits, with two of them after the point.
+    """The same digits, with two of them after the point. No amount is negative."""
+    words = np.zeros((len(cents), 2), "<i8")
+    words[:, 0] = cents
+    is_known = np.packbits(cents != UNKNOWN, bitorder="little")
+    return pa.Array.from_buffers(MONEY, len(cents), [pa.py_buffer(is_known), pa.py_buffer(words)])
 
 
 def decimals(values_c: Indices) -> pa.Array:
-    return pa.array(values_c / 100, mask=values_c == UNKNOWN)
+    is_known = pa.py_buffer(np.packbits(values_c != UNKNOWN, bitorder="little"))
+    values = pa.py_buffer(values_c / 100)
+    return pa.Array.from_buffers(pa.float64(), len(values_c), [is_known, values])
+
+
+def _coded(texts: pa.Array, index: Indices) -> pa.Array:
+    """`take`, dictionary-encoded with only the texts that occur."""
+    codes = pa.array(index, mask=index == NONE).dictionary_encode()
+    return pa.DictionaryArray.from_arrays(codes.indices, texts.take(codes.dictionary))
 
 
 def compensation_rows(
@@ -40,15 +52,15 @@ def compensation_rows(
         limits_c[is_inside] = unit_limits_c(people, unit[is_inside], span)
     shared = {
         **_indices(ledger, batch, continuity, cells.unit, cells.month),
-        "breached": _BREACHED.take(payments.breached),
-        "paid_for": take(pa.array([limit.name for limit in Limit]), payments.paid_for),
+        "breached": _coded(_BREACHED, payments.breached),
+        "paid_for": _coded(_LIMITS, payments.paid_for),
         "dic_limit_h": decimals(limits_c[:, Limit.DIC]),
         "fic_limit": decimals(limits_c[:, Limit.FIC]),
         "dmic_limit_h": decimals(limits_c[:, Limit.DMIC]),
         "is_estimate": pa.array(ledger.months.is_of(ledger.estimated_years)[cells.month]),
-        "voltage_class": pa.array(VOLTAGE_CLASSES).take(people.voltage_class[unit]),
-        "area": take(pa.array(AREAS), people.area[unit]),
-        "conjunto_id": people.conjunto_ids.take(people.conjunto[unit]),
+        "voltage_class": _coded(pa.array(VOLTAGE_CLASSES), people.voltage_class[unit]),
+        "area": _coded(pa.array(AREAS), people.area[unit]),
+        "conjunto_id": _coded(people.conjunto_ids, people.conjunto[unit]),
     }
     return {
         **{name: values.take(cells.cell) for name, values in shared.items()},
@@ -70,10 +82,10 @@ def load_rows(
     named = people.named[batch.units]
     is_listed = _has_interruptions(continuity) & (of_load == np.arange(len(batch)))[:, None]
     own = np.flatnonzero(named != NONE)
-    for values_c in (continuity.monthly_c, continuity.longest_events_c):
-        is_listed[own] |= (values_c[:, own] != values_c[:, of_load[own]]).any(axis=0)
+    for values_c in (*continuity.monthly_c, *continuity.longest_events_c):
+        is_listed[own] |= values_c[own] != values_c[of_load[own]]
     is_listed &= is_wanted[:, None] & ~ledger.months.is_of(ledger.months.measured_pay_years)
-    unit, month = np.nonzero(is_listed)
+    unit, month = np.divmod(np.flatnonzero(is_listed), len(ledger.months))
     rows = _indices(ledger, batch, continuity, unit, month)
     return rows | {"customer_id": take(people.named_ids, named[unit])}
 
@@ -98,14 +110,16 @@ def _indices(
     ledger: Ledger, batch: Batch, continuity: Continuity, unit: Indices, month: Indices
 ) -> dict[str, pa.Array]:
     names = ("dic_h", "fic", "dmic_h", "dicri_h", "dise_h")
-    values_c = (
-        *continuity.monthly_c[:, unit, month],
-        *continuity.longest_events_c[:, unit, month],
-    )
-    loads = ledger.people.loads.table.select(["load_id", "feeder_id"])
-    loads = loads.take(ledger.people.load[batch.units][unit])
+    cell = unit * len(ledger.months) + month
+    by_cell = (*continuity.monthly_c, *continuity.longest_events_c)
+    load = ledger.people.load[batch.units]
+    loads = ledger.people.loads.table[load[0] : load[-1] + 1]
+    own_load = pa.array((load - load[0])[unit])
     return {
-        **{name: decimals(values) for name, values in zip(names, values_c, strict=True)},
-        **{name: loads[name].combine_chunks() for name in loads.column_names},
-        "month": pa.array(ledger.months.labels).take(month),
+        **{name: decimals(values.take(cell)) for name, values in zip(names, by_cell, strict=True)},
+        **{
+            name: loads[name].combine_chunks().dictionary_encode().take(own_load)
+            for name in ("load_id", "feeder_id")
+        },
+        "month": pa.array(ledger.months.labels).dictionary_encode().take(month),
     }

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.arrays import Flags, Floats, Indices
+from engine.regulation.tallies import tally_interruptions
 from engine.regulation.thresholds import major_event_saidi
 from pipeline.compliance.ledger import Ledger
 from pipeline.compliance.records import NO_STRATUM, day_of, merge
@@ -97,28 +98,29 @@ def _add_up(ledger: Ledger, is_kept: Flags) -> tuple[Floats, Floats]:
     for quantity, values in enumerate((sustained, hours, unnamed - sustained, sustained)):
         sums[quantity] += np.bincount(cell, values, count * years)
 
+    kept_year, customer_s = np.where(is_kept, year, NONE), np.zeros(len(records), np.int64)
+    tallies = np.zeros((len(people), years, 4), np.int64)
     for batch in ledger.batches:
         found = merge(records, batch, is_included[batch.records])
-        found = found.where(is_kept[found.record])
-        is_sustained = found.duration_s > rules.sustained_minutes * 60
-        own, size = found.unit * years + year[found.record], len(batch) * years
-        times = np.bincount(own[is_sustained], minlength=size)
-        total_s = np.bincount(own, found.duration_s * is_sustained, size)
-        is_long = is_sustained & (found.duration_s >= rules.celid_single_h * 3600)
-        by_unit = {
-            _SUSTAINED: times,
-            _HOURS: total_s / 3600,
-            _MOMENTARY: np.bincount(own[~is_sustained], minlength=size),
-            _INTERRUPTED: times > 0,
-            _OFTEN: times >= rules.cemi_interruptions,
-            _ONCE_LONG: np.bincount(own[is_long], minlength=size) > 0,
-            _LONG: total_s >= rules.celid_total_h * 3600,
-        }
-        served = people.served[batch.units]
-        cell = ((people.feeder[batch.units] % count * years)[:, None] + np.arange(years)).ravel()
-        for quantity, values in by_unit.items():
-            sums[quantity] += np.bincount(cell, values * np.repeat(served, years), count * years)
-        np.add.at(hours, found.record, served[found.unit] * found.duration_s * is_sustained / 3600)
+        tally_interruptions(
+            *(found.unit, found.record, found.duration_s, kept_year, people.served[batch.units]),
+            *(float(rules.sustained_minutes * 60), customer_s, tallies[batch.units]),
+        )
+    times, total_s, longest_s, momentary = tallies.reshape(-1, 4).T
+    by_unit = {
+        _SUSTAINED: times,
+        _HOURS: total_s / 3600,
+        _MOMENTARY: momentary,
+        _INTERRUPTED: times > 0,
+        _OFTEN: times >= rules.cemi_interruptions,
+        _ONCE_LONG: (times > 0) & (longest_s >= rules.celid_single_h * 3600),
+        _LONG: total_s >= rules.celid_total_h * 3600,
+    }
+    served = np.repeat(people.served, years)
+    cell = ((people.feeder % count * years)[:, None] + np.arange(years)).ravel()
+    for quantity, values in by_unit.items():
+        sums[quantity] += np.bincount(cell, values * served, count * years)
+    hours += customer_s / 3600
     by_feeder = sums.reshape(-1, count, years)
     return np.concatenate([by_feeder, by_feeder.sum(axis=1, keepdims=True)], axis=1), hours
 

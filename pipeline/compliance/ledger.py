@@ -132,8 +132,9 @@ def _months(run: Run, rows: pa.Table, periods: Counter[tuple[int, int | None]]) 
     day = local_days(seconds(rows["start"]), run.settings.time_zone)
     affected = rows["affected_customers"].to_numpy()
     is_count = pc.equal(rows["affects"], "count").to_numpy()
-    distinct, position = np.unique(day, return_inverse=True)
-    lead = np.bincount(position, np.where(is_count, -affected, affected))
+    days_met = pa.array(day).dictionary_encode()
+    distinct = days_met.dictionary.to_numpy()
+    lead = np.bincount(days_met.indices.to_numpy(), np.where(is_count, -affected, affected))
     named_lead: Counter[int] = Counter()
     for number, customers in zip(distinct, lead, strict=True):
         named_lead[day_of(number).year] += customers

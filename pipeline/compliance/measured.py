@@ -75,14 +75,17 @@ def read_months(
         with connect(run, MEASURED, memory_mb=_MEMORY_MB) as database:
             rows = database.sql(_OVER, params=[*bounds, customer_id]).to_arrow_table()
 
-    customer = positions(rows["customer_id"], roster.ids) if len(rows) else np.zeros(0, np.int64)
+    customer = (
+        positions(rows["customer_id"], roster.customers.ids) if len(rows) else np.zeros(0, np.int64)
+    )
     month = months.numbered(rows["year"].to_numpy(), rows["month"].to_numpy())
     dic_c, fic_c = (to_hundredths(rows[name].to_numpy()) for name in ("dic_h", "fic"))
     is_kept = (customer != NONE) & is_paid[month]  # Closed accounts are not listed.
     for span in () if is_all else spans:
         inside = np.flatnonzero(is_kept & span.holds(month))
         own = customer[inside]
-        kind = roster.conjunto[own], roster.voltage_class[own], roster.area[own]
+        group = roster.group_of(own)
+        kind = roster.conjunto[group], roster.voltage_class[group], roster.area[group]
         dic_limit_c, fic_limit_c = span.limits_c[..., :2][kind].T
         is_over = (dic_c[inside] > dic_limit_c) | (fic_c[inside] > fic_limit_c)
         is_kept[inside] = is_over & (dic_limit_c != UNKNOWN)

@@ -147,8 +147,14 @@ def _tell_of_totals(run: Run, ledger: Ledger, owed: pa.Table, gaps: dict[int, li
         if unpriced := total["unpriced_payments"]:
             gaps[year].append(f"without payments of unknown VRC ({unpriced:,})")
             _flag(run, "unknown_vrc", f"{year}: payments ({unpriced:,}) have no amount.")
+    if unpriced := sum(total["unpriced_payments"] for total in totals.values()):
+        remedy = _FINDINGS["unknown_vrc"][2]
+        run.skipped.append(f"compensation amounts ({unpriced:,}): no VRC. {remedy}")
     year = ledger.months.years[-1]
-    if total := totals.get(year):
+    total = totals.get(year)
+    if total and total["unpriced_payments"] == total["payments"]:
+        amount = "amount unknown"
+    elif total:
         amount = f"R$ {total['compensation_brl']:,} (payments: {total['payments']:,})"
     else:
         amount = "none found" if gaps[year] else "nothing is owed"

@@ -11,27 +11,19 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from engine.arrays import Flags, Indices
 from engine.regulation.exact import UNKNOWN
 from engine.regulation.limits import AREAS, VOLTAGE_CLASSES
-from pipeline.compliance.roster import Loads, Roster
+from pipeline.compliance.roster import Customers, Loads, Roster
 from pipeline.tables.compliance import LOAD_BILLING
 from pipeline.tables.declare import TEXT
 from pipeline.topology.trees import NONE, positions, take
 
 NOBODY = pa.table({"customer_id": pa.array([], TEXT), "load_id": pa.array([], TEXT)})
 _BT, _AT = VOLTAGE_CLASSES.index("BT"), VOLTAGE_CLASSES.index("AT")
-
-
-@dataclass(frozen=True)
-class Customers:
-    """The customers table's rows, by unit. A VRC that cannot be estimated is UNKNOWN."""
-
-    ids: pa.Array
-    vrc_cents: Indices
-    is_vrc_estimated: Flags
 
 
 @dataclass(frozen=True)
@@ -95,62 +87,74 @@ class Population:
 
 def gather_population(roster: Roster, named: pa.Table) -> Population:
     """Form the units, given the customer_id and load_id of the records that name a customer."""
-    loads, conjunto_ids, listed = roster.loads, roster.conjunto_ids, len(roster.ids)
+    loads, conjunto_ids = roster.loads, roster.conjunto_ids
     load_ids = loads.table["load_id"]
     named = named.group_by("customer_id").aggregate([("load_id", "min")]).sort_by("customer_id")
     named_ids = named["customer_id"].combine_chunks()
-    own_name = positions(roster.ids, named_ids)
+    found = pc.index_in(roster.customers.ids, named_ids, skip_nulls=True)
+    apart = pc.indices_nonzero(found.is_valid()).to_numpy().astype(np.int64)
+    own_name = found.drop_null().to_numpy().astype(np.int64)
+
+    # The listed units: what is left of each group, and then each named customer.
+    own_group = roster.group_of(apart)
+    left = roster.size - np.bincount(own_group, minlength=len(roster.size))
+    kept = np.flatnonzero(left)
+    group = np.concatenate([kept, own_group])
+    size = np.concatenate([left[kept], np.ones_like(own_group)])
 
     # A customer that only a record knows takes the place of one that its load counts.
     named_load = positions(named["load_id_min"], load_ids)
-    named_load[own_name[own_name != NONE]] = NONE
+    named_load[own_name] = NONE
     strangers = np.flatnonzero(named_load != NONE)
-    known_load = np.concatenate([roster.load, named_load[strangers]])
-    known = np.bincount(known_load, minlength=len(load_ids))
+    known = np.bincount(named_load[strangers], minlength=len(load_ids))
+    np.add.at(known, roster.load, roster.size)
     unlisted = np.maximum(loads.table["customers"].to_numpy() - known, 0)
     # Every load with a named customer keeps a unit that shows what the load itself suffered.
-    has_name = np.concatenate([own_name, strangers]) != NONE
-    rest = np.union1d(np.flatnonzero(unlisted), known_load[has_name])
+    with_names = np.concatenate([roster.load[own_group], named_load[strangers]])
+    rest = np.union1d(np.flatnonzero(unlisted), with_names)
 
     def rows(of_listed: NDArray[Any], of_strangers: ArrayLike, of_rest: ArrayLike) -> NDArray[Any]:
         others = np.broadcast_to(of_strangers, len(strangers)), np.broadcast_to(of_rest, len(rest))
         return np.concatenate([of_listed, *others], dtype=of_listed.dtype)
 
-    load = np.concatenate([known_load, rest])
-    name = rows(own_name, strangers, NONE)
-    served = rows(np.ones(listed, np.int64), 1, unlisted[rest])
-    voltage_class = rows(roster.voltage_class, _BT, _BT)
-    area = rows(roster.area, UNKNOWN, UNKNOWN)
-    is_generator = rows(roster.is_generator, False, False)
+    load = rows(roster.load[group], named_load[strangers], rest)
+    name = rows(np.append(np.full_like(kept, NONE), own_name), strangers, NONE)
+    voltage_class = rows(roster.voltage_class[group], _BT, _BT)
+    area = rows(roster.area[group], UNKNOWN, UNKNOWN)
+    is_generator = rows(roster.is_generator[group], False, False)
     of_load = positions(loads.table["conjunto_id"], conjunto_ids)
-    conjunto = np.concatenate([roster.conjunto, of_load[load[listed:]]])
+    conjunto = np.concatenate([roster.conjunto[group], of_load[load[len(group) :]]])
 
     key = np.ravel_multi_index(
         (load, name + 1, conjunto, voltage_class, area + 1, is_generator),
         (len(load_ids), len(named) + 1, len(conjunto_ids), len(VOLTAGE_CLASSES), len(AREAS) + 1, 2),
     )
     order = np.argsort(key, kind="stable")
-    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    first, is_listed = order[starts], order < listed
-    unit_served = np.add.reduceat(served[order], starts)
+    is_new = np.diff(key[order], prepend=-1) != 0
+    starts = np.flatnonzero(is_new)
+    first, unit = order[starts], np.empty_like(order)
+    unit[order] = is_new.cumsum() - 1
+    served = np.add.reduceat(rows(size, 1, unlisted[rest])[order], starts)
     is_counted = (voltage_class[first] != _AT) & ~is_generator[first]
-    by_unit = order[is_listed]
+
+    unit_of_group = np.zeros_like(left)
+    unit_of_group[kept] = unit[: len(kept)]
+    unit_of_customer = np.repeat(unit_of_group.astype(np.int32), roster.size)
+    unit_of_customer[apart] = unit[len(kept) : len(group)]
     return Population(
         roster.feeder_ids,
         conjunto_ids,
         named_ids,
         loads,
-        Customers(
-            roster.ids.take(by_unit), roster.vrc_cents[by_unit], roster.is_vrc_estimated[by_unit]
-        ),
+        roster.customers.take(np.argsort(unit_of_customer, kind="stable")),
         load=load[first],
         conjunto=conjunto[first],
         voltage_class=voltage_class[first].astype(np.int64),
         area=area[first].astype(np.int64),
-        served=unit_served,
-        counted=unit_served * is_counted,
+        served=served,
+        counted=served * is_counted,
         named=name[first],
-        first_customer=np.append(0, is_listed.cumsum())[np.append(starts, len(order))],
+        first_customer=np.append(0, np.add.reduceat(rows(size, 0, 0)[order], starts).cumsum()),
     )
 
 

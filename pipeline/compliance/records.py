@@ -98,13 +98,12 @@ class Interruptions:
 def merge(records: Records, batch: Batch, is_chosen: Flags) -> Interruptions:
     """What the batch's units suffer from those of its records that are chosen."""
     chosen = batch.records[is_chosen]
-    first, stop = (
-        np.clip(bound[chosen] - batch.units.start, 0, len(batch))
-        for bound in (records.first_unit, records.stop_unit)
-    )
+    first = np.maximum(records.first_unit[chosen] - batch.units.start, 0)
+    stop = np.minimum(records.stop_unit[chosen] - batch.units.start, len(batch))
     times_s = records.start_s[chosen], records.end_s[chosen]
     unit, position, duration_s = merge_interruptions(first, stop, *times_s, len(batch))
-    return Interruptions(unit, chosen[position], duration_s)
+    # A cached kernel's arrays have a copy of the dtype, with which `np.add.at` is 20 times slower.
+    return Interruptions(unit.view(np.int64), chosen[position], duration_s.view(np.int64))
 
 
 def split_into_batches(records: Records, edges: Indices) -> list[Batch]:
@@ -142,9 +141,9 @@ def seconds(instants: pa.ChunkedArray) -> Indices:
 
 
 def local_days(instant_s: Indices, time_zone: str) -> Indices:
-    quarters, position = np.unique(instant_s // 900, return_inverse=True)  # No zone is finer.
-    local = pc.local_timestamp(pa.array(quarters * 900, pa.timestamp("s", time_zone)))
-    return (local.cast(pa.int64()).to_numpy() // 86_400)[position]
+    quarters = pa.array(instant_s // 900 * 900).dictionary_encode()  # No zone is finer.
+    local = pc.local_timestamp(quarters.dictionary.cast(pa.timestamp("s", time_zone)))
+    return (local.cast(pa.int64()).to_numpy() // 86_400)[quarters.indices.to_numpy()]
 
 
 def place_records(

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from engine.arrays import Flags, Indices
 from engine.regulation.exact import to_hundredths
+from engine.regulation.limits import AREAS, VOLTAGE_CLASSES
 from engine.reliability.rules import HOURS_PER_YEAR
+from pipeline.reuse import reuse_or_compute
 from pipeline.run import Run
+from pipeline.tables.compliance import CUSTOMER_GROUPS, GROUPED_CUSTOMERS
 from pipeline.tables.declare import TEXT
 from pipeline.tables.network import NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOADS
 from pipeline.tables.records import CUSTOMERS
-from pipeline.topology.trees import NONE, positions
+from pipeline.topology.trees import NONE, positions, take
 
 Codes = NDArray[np.int8]  # A byte each, since there is one for every customer.
 
@@ -45,43 +48,99 @@ class Loads:
 
 
 @dataclass(frozen=True)
+class Customers:
+    """Rows of the customers table. A VRC that cannot be estimated is UNKNOWN."""
+
+    ids: pa.Array
+    vrc_cents: Indices
+    is_vrc_estimated: Flags
+
+    def take(self, rows: Indices) -> "Customers":
+        return Customers(self.ids.take(rows), self.vrc_cents[rows], self.is_vrc_estimated[rows])
+
+
+@dataclass(frozen=True)
 class Roster:
-    """Arrays have a value for each row of the customers table. An unknown VRC is UNKNOWN."""
+    """Arrays have a value for each row of `customer_groups`; `customers` are in that order."""
 
     feeder_ids: pa.Array
     conjunto_ids: pa.Array
     loads: Loads
-    ids: pa.Array
+    customers: Customers
+    size: Indices
     load: Indices
     conjunto: Indices
     voltage_class: Codes
     area: Codes
     is_generator: Flags
-    vrc_cents: Indices
-    is_vrc_estimated: Flags
+
+    def group_of(self, customer: Indices) -> Indices:
+        return np.searchsorted(self.size.cumsum(), customer, side="right")
 
 
 def read_roster(run: Run, other_conjuntos: set[str]) -> Roster:
     """`other_conjuntos` are those that records name, which may have no load in the network."""
     feeder_ids = run.read(NETWORK_FEEDERS)["feeder_id"].combine_chunks()
-    loads, listed = _loads(run, feeder_ids), run.read(CUSTOMERS)
-    load = positions(listed["load_id"], loads.table["load_id"]) % len(loads.table)
-    conjunto_ids = _conjunto_ids(listed, loads, other_conjuntos)
-    own = positions(listed["conjunto_id"], conjunto_ids)
-    of_load = positions(loads.table["conjunto_id"], conjunto_ids)
-    voltage_class = choice_codes(listed, "voltage_class")
+    loads = _loads(run, feeder_ids)
+    reuse_or_compute(
+        run,
+        "roster",
+        inputs=(CUSTOMERS, NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOADS),
+        outputs=(CUSTOMER_GROUPS, GROUPED_CUSTOMERS),
+        parameters=run.settings.regulation.tariff,
+        compute=lambda: _group_customers(run, loads),
+    )
+    groups, listed = run.read(CUSTOMER_GROUPS), run.read(GROUPED_CUSTOMERS)
+    conjunto_ids = _conjunto_ids(groups, loads, other_conjuntos)
     return Roster(
         feeder_ids,
         conjunto_ids,
         loads,
-        listed["customer_id"].combine_chunks(),
-        load,
-        np.where(own == NONE, of_load[load], own),
-        voltage_class,
-        choice_codes(listed, "area"),
-        listed["is_generator"].fill_null(False).to_numpy(),
-        *_charges(run, listed, loads, load, voltage_class),
+        Customers(
+            listed["customer_id"].combine_chunks(),
+            listed["vrc_cents"].to_numpy(),
+            listed["is_vrc_estimated"].to_numpy(),
+        ),
+        groups["customers"].to_numpy(),
+        groups["load_position"].to_numpy(),
+        positions(groups["conjunto_id"], conjunto_ids),
+        choice_codes(groups, "voltage_class"),
+        choice_codes(groups, "area"),
+        groups["is_generator"].to_numpy(),
     )
+
+
+def _group_customers(run: Run, loads: Loads) -> None:
+    listed = run.read(CUSTOMERS)
+    load = positions(listed["load_id"], loads.table["load_id"]) % len(loads.table)
+    conjunto_ids = _conjunto_ids(listed, loads, set())
+    own = positions(listed["conjunto_id"], conjunto_ids)
+    conjunto = np.where(own == NONE, positions(loads.table["conjunto_id"], conjunto_ids)[load], own)
+    voltage_class, area = choice_codes(listed, "voltage_class"), choice_codes(listed, "area")
+    is_generator = listed["is_generator"].fill_null(False).to_numpy()
+    key = np.ravel_multi_index(
+        (load, conjunto, voltage_class, area + 1, is_generator),
+        (len(loads.table), len(conjunto_ids), len(VOLTAGE_CLASSES), len(AREAS) + 1, 2),
+    )
+    order = np.argsort(key, kind="stable")
+    starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    first = order[starts]
+    groups = {
+        "load_position": load[first],
+        "conjunto_id": conjunto_ids.take(conjunto[first]),
+        "voltage_class": pa.array(VOLTAGE_CLASSES).take(voltage_class[first]),
+        "area": take(pa.array(AREAS), area[first].astype(np.int64)),
+        "is_generator": is_generator[first],
+        "customers": np.diff(starts, append=len(order)),
+    }
+    run.write(CUSTOMER_GROUPS, groups)
+    vrc_cents, is_estimated = _charges(run, listed, loads, load, voltage_class)
+    customers = {
+        "customer_id": listed["customer_id"].take(order),
+        "vrc_cents": vrc_cents[order],
+        "is_vrc_estimated": is_estimated[order],
+    }
+    run.write(GROUPED_CUSTOMERS, customers)
 
 
 def choice_codes(data: pa.Table, name: str) -> Codes:

@@ -1,5 +1,7 @@
 """Observed DEC and FEC against their limits, what each customer is owed, and IEEE 1366."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from pipeline.run import Run
 from pipeline.tables.compliance import IEEE_INDICES, LOAD_BILLING, MAJOR_EVENT_DAYS
 from pipeline.tables.history import CLEAN_OUTAGES
@@ -33,10 +35,13 @@ def execute(run: Run) -> None:
                 "regulation.first_day and regulation.last_day."
             )
         return
-    if "aneel" in standards:
-        write_aneel_tables(run, ledger)
-    if "ieee_1366" in standards and run.has(CLEAN_OUTAGES) and ledger.months.recorded:
-        indices, major_event_days = ieee_tables(ledger, run.feeder_ids)
+    has_ieee = "ieee_1366" in standards and run.has(CLEAN_OUTAGES) and ledger.months.recorded
+    with ThreadPoolExecutor(1) as thread:
+        ieee = thread.submit(ieee_tables, ledger, run.feeder_ids) if has_ieee else None
+        if "aneel" in standards:
+            write_aneel_tables(run, ledger)
+    if ieee:
+        indices, major_event_days = ieee.result()
         run.write(IEEE_INDICES, indices)
         run.write(MAJOR_EVENT_DAYS, major_event_days)
         if "aneel" not in standards:

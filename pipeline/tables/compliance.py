@@ -214,6 +214,32 @@ INDIVIDUAL_LIMITS = Table(
     ),
 )
 
+CUSTOMER_GROUPS = Table(
+    "customer_groups",
+    "work",
+    "the listed customers of one load that the rules treat alike",
+    (
+        Column("load_position", COUNT, "Among the fleet's loads: placed, unplaced, then unknown."),
+        CONJUNTO_ID,
+        _VOLTAGE_CLASS,
+        _AREA,
+        CUSTOMERS.column("is_generator"),
+        Column("customers", COUNT, "How many they are."),
+    ),
+)
+
+GROUPED_CUSTOMERS = Table(
+    "grouped_customers",
+    "work",
+    "a customer, in the order of `customer_groups`",
+    (
+        CUSTOMER_ID,
+        Column("vrc_cents", COUNT, "Its monthly VRC, given or estimated; -1 if unknown."),
+        COMPENSATION.column("is_vrc_estimated"),
+    ),
+    is_large=True,
+)
+
 LOAD_BILLING = Table(
     "load_billing",
     "work",
