@@ -108,3 +108,14 @@ def test_a_loose_gap_still_has_a_true_bound(seed):
     least = min(total(plan, COSTS) for plan in plans if not plan["passed"])
     assert solution.bound - 1e-6 <= least <= solution.objective + 1e-6
     assert solution.gap <= 0.3
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_losses_converge_from_no_tangents_at_all(seed, monkeypatch):
+    """Small cases otherwise start with every tangent, and large ones rely on the refinement."""
+    monkeypatch.setattr("engine.expansion.cost_terms._first_points", lambda *_: [])
+    case = random_case(seed)
+    solution = solve_unaided(case, ("losses",), gap=0)
+    plans = all_plans(case, solution.factors)
+    least = min(plan["losses"] for plan in plans if not plan["passed"])
+    assert (solution.objective, solution.bound) == pytest.approx((least, least), rel=1e-6)

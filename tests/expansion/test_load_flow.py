@@ -70,3 +70,12 @@ def test_fitted_factors_make_the_linear_model_exact_on_todays_network(load_model
     assert linear.voltage_pu == pytest.approx(exact.voltage_pu, abs=1e-10)
     assert (factors[case.existing_index < 0] == 1).all()
     assert (factors[case.existing_index >= 0] != 1).all()
+
+
+def test_a_branch_that_is_open_today_is_left_out_of_the_fit(tmp_path):
+    rows = "S,a,2,thin,\nS,b,1,thin,true\na,b,1,thin,false"
+    folder = small_case(
+        tmp_path, branches="from_node,to_node,length_km,existing_conductor,is_open\n" + rows
+    )
+    factors = fit_voltage_factors(read_case(folder).case)
+    assert (factors[:, 0] == 1).tolist() == [False, True, False]
