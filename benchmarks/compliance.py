@@ -2,7 +2,8 @@
 
     python -m benchmarks.compliance [--customers 5000000] [--years 1] [--sizes 3] [--measured]
 
-The earlier stages are run first; the stage itself then runs in a fresh process. `--measured`
+The earlier stages are run first; the stage itself then runs in a fresh process, and once more as
+on a later night, which reuses the grouped customers and nothing that outages touch. `--measured`
 replaces the outage records with a year of monthly DIC and FIC, as a BDGD gives them.
 """
 
@@ -71,15 +72,27 @@ def main() -> None:
     parser.add_argument("--sizes", type=int, default=3, help="Each is half the next.")
     parser.add_argument("--measured", action="store_true")
     options = parser.parse_args()
-    names = ("customers", "rows in", "payments", "s", "CPU s", "CPU s/million", "peak GB")
+    names = (
+        "customers",
+        "rows in",
+        "payments",
+        "s",
+        "CPU s",
+        "CPU s/million",
+        "peak GB",
+        "later night s",
+    )
     print("".join(f"{name:>15}" for name in names))
     for halvings in reversed(range(options.sizes)):
         customers = options.customers >> halvings
         with TemporaryDirectory(prefix="religa-") as name:
             in_fresh_process(prepare, Path(name), customers, options.years, options.measured)
             rows, payments, wall_s, cpu_s, peak_gb = in_fresh_process(measure, Path(name))
+            later_s = in_fresh_process(measure, Path(name))[2]
         counts = (f"{count:>15,}" for count in (customers, rows, payments))
-        figures = (f"{x:>15.2f}" for x in (wall_s, cpu_s, cpu_s / customers * 1e6, peak_gb))
+        figures = (
+            f"{x:>15.2f}" for x in (wall_s, cpu_s, cpu_s / customers * 1e6, peak_gb, later_s)
+        )
         print(*counts, *figures, sep="", flush=True)
 
 

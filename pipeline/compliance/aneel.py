@@ -29,11 +29,10 @@ _THREADS = 2  # With the one that writes, more would only wait for the interpret
 _Outcome = tuple[dict[Table, dict[str, Any]], Payments | None]
 
 
-def write_aneel_tables(run: Run, ledger: Ledger) -> None:
+def write_verdicts(run: Run, ledger: Ledger, totals: Totals, owed: pa.Table) -> None:
+    """Given what `write_customer_tables` returned."""
     people, months, estimates = ledger.people, ledger.months, ledger.estimates
     is_wanted = _selected_units(run, ledger)
-    totals = Totals(ledger, ledger.records)
-    owed = _write_customer_tables(run, ledger, totals, is_wanted)
     estimated = totals
     if estimates.records is not ledger.records:
         estimated = Totals(ledger, estimates.records)
@@ -63,8 +62,9 @@ def _selected_units(run: Run, ledger: Ledger) -> Flags:
     return np.isin(people.feeder, selected) | run.selection.is_everything
 
 
-def _write_customer_tables(run: Run, ledger: Ledger, totals: Totals, is_wanted: Flags) -> pa.Table:
-    """Write the tables that grow with customers, and return `compensation_totals`."""
+def write_customer_tables(run: Run, ledger: Ledger) -> tuple[Totals, pa.Table]:
+    """Write the tables that grow with customers; return the sums, and `compensation_totals`."""
+    totals, is_wanted = Totals(ledger, ledger.records), _selected_units(run, ledger)
     has_customers = len(ledger.people.customers.ids) > 0
     wanted = {
         tables.MONTHLY_CONTINUITY: len(ledger.records) > 0,
@@ -108,7 +108,7 @@ def _write_customer_tables(run: Run, ledger: Ledger, totals: Totals, is_wanted: 
     summed = owed.table(is_wanted)
     if has_customers:
         run.write(tables.COMPENSATION_TOTALS, summed)
-    return summed
+    return totals, summed
 
 
 def _computed_ahead(

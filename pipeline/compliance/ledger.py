@@ -1,6 +1,7 @@
 """Everything that the stage and `religa explain` compute from, read and placed once."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,7 @@ from pipeline.compliance.records import (
     read_rows,
     seconds,
     split_into_batches,
+    time_records,
 )
 from pipeline.compliance.roster import read_roster
 from pipeline.compliance.rule_sets import RuleSet, in_force, load_rule_sets
@@ -90,20 +92,20 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
         return None
     rule_sets = load_rule_sets(run.study)
     rules = [in_force(rule_sets, day.year, day.month) for day in months.first_days]
-    counted = rows["conjunto_id"].filter(pc.equal(rows["affects"], "count")).unique().drop_null()
-    roster = read_roster(run, measured_conjuntos | set(counted.to_pylist()))
-    pa.default_memory_pool().release_unused()  # Arrow would keep what the customers table took.
-    conjunto_ids = roster.conjunto_ids.to_pylist()
-    limits = [conjunto_limits(run, conjunto_ids, year)[:2] for year in months.years]
-    annual_limits_c = to_hundredths(limits).transpose(2, 0, 1)
-    spans = limit_spans(rules, annual_limits_c)
+    with ThreadPoolExecutor(1) as thread:  # The records are put in order while customers are read.
+        timing = thread.submit(time_records, run, rows, months, rules)
+        counted = rows["conjunto_id"].filter(pc.equal(rows["affects"], "count")).drop_null()
+        roster = read_roster(run, measured_conjuntos | set(counted.unique().to_pylist()))
+        pa.default_memory_pool().release_unused()  # Arrow would keep what the customers took.
+        conjunto_ids = roster.conjunto_ids.to_pylist()
+        limits = [conjunto_limits(run, conjunto_ids, year)[:2] for year in months.years]
+        annual_limits_c = to_hundredths(limits).transpose(2, 0, 1)
+        spans = limit_spans(rules, annual_limits_c)
 
-    readings = measured.read_months(run, roster, months, spans, customer_id)
-    named = rows.select(["customer_id", "load_id"]).filter(pc.equal(rows["affects"], "customer"))
-    named = pa.concat_tables([named, readings.select(["customer_id"])], promote_options="default")
-    people = gather_population(roster, named)
-    del roster
-    records = place_records(run, rows, people, months, rules)
+        readings = measured.read_months(run, roster, months, spans, customer_id)
+        people = gather_population(roster, _named(rows, readings))
+        del roster
+    records = place_records(rows, timing.result(), people)
     batches = split_into_batches(records, _batch_edges(people))
     units = monthly_units(run, rows, records, people, months)
     years = unflagged_years(run, records, months)
@@ -122,6 +124,11 @@ def open_ledger(run: Run, *, customer_id: str | None = None) -> Ledger | None:
         annual_limits_c,
         spans,
     )
+
+
+def _named(rows: pa.Table, readings: pa.Table) -> pa.Table:
+    named = rows.select(["customer_id", "load_id"]).filter(pc.equal(rows["affects"], "customer"))
+    return pa.concat_tables([named, readings.select(["customer_id"])], promote_options="default")
 
 
 def _months(run: Run, rows: pa.Table, periods: Counter[tuple[int, int | None]]) -> Months:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from engine.arrays import Flags, Indices
 from engine.regulation.intervals import merge_interruptions
@@ -146,12 +148,37 @@ def local_days(instant_s: Indices, time_zone: str) -> Indices:
     return (local.cast(pa.int64()).to_numpy() // 86_400)[quarters.indices.to_numpy()]
 
 
-def place_records(
-    run: Run, rows: pa.Table, people: Population, months: Months, rules: list[RuleSet]
-) -> Records:
-    """`rules` has a set for each month. Records after the last day covered are dropped."""
-    start_s = seconds(rows["start"])
-    day, month = local_days(start_s, months.time_zone), months.holding(start_s)
+def time_records(
+    run: Run, rows: pa.Table, months: Months, rules: list[RuleSet]
+) -> dict[str, NDArray[Any]]:
+    """The fields of `Records` that do not depend on who is affected.
+
+    `rules` has a set for each month. Records after the last day covered are dropped.
+    """
+    start_s, is_planned = seconds(rows["start"]), rows["is_planned"].to_numpy()
+    day = local_days(start_s, months.time_zone)
+    last_day = max((day_number(reach.last_day) for reach in months.recorded.values()), default=None)
+    kept = np.flatnonzero(day <= last_day if last_day is not None else np.zeros(len(day), bool))
+    row = kept[np.argsort(start_s[kept] * 2 + is_planned[kept], kind="stable")]
+    start_s, is_planned = start_s[row], is_planned[row]
+    month = months.holding(start_s)
+    is_notified = rows["is_notified"].fill_null(run.settings.regulation.planned_are_notified)
+    outage = rows["outage_id"].combine_chunks().dictionary_encode("encode").indices
+    return {
+        "row": row,
+        "outage": outage.to_numpy()[row],
+        "start_s": start_s,
+        "end_s": seconds(rows["end"])[row],
+        "day": day[row],
+        "month": month,
+        "stratum": strata(rows["exclusion"].to_numpy()[row], is_planned, month, rules),
+        "is_planned": is_planned,
+        "is_notified": is_notified.to_numpy()[row] & is_planned,
+    }
+
+
+def place_records(rows: pa.Table, timed: dict[str, NDArray[Any]], people: Population) -> Records:
+    """Complete what `time_records` gave."""
     feeder = positions(rows["feeder_id"], people.feeder_ids)
     load = positions(rows["load_id"], people.loads.table["load_id"])
     affects = positions(rows["affects"], pa.array(CLEAN_OUTAGES.column("affects").choices))
@@ -159,38 +186,24 @@ def place_records(
     own_unit = people.unit_of(rows["customer_id"])
 
     def bound(step: int, node_column: str) -> Indices:
-        below = people.loads.first_from(feeder, rows[node_column].fill_null(0).to_numpy())
-        units = (own_unit + step, people.first_unit[load + step], people.first_unit[below])
-        return np.select([is_customer, is_load, is_device], units, 0)
+        units = np.select([is_customer, is_load], (own_unit + step, people.first_unit[load + step]))
+        node = rows[node_column].fill_null(0).to_numpy()[is_device]
+        units[is_device] = people.first_unit[people.loads.first_from(feeder[is_device], node)]
+        return units
 
     first_unit, stop_unit = bound(0, "first_index"), bound(1, "end_index")
     recorded = positions(rows["conjunto_id"], people.conjunto_ids)
     recorded = np.where(recorded == NONE, main_conjuntos(people)[feeder], recorded)
-    is_planned = rows["is_planned"].to_numpy()
-    is_notified = rows["is_notified"].fill_null(run.settings.regulation.planned_are_notified)
-    records = Records(
-        row=np.arange(len(rows)),
-        outage=rows["outage_id"].combine_chunks().dictionary_encode("encode").indices.to_numpy(),
-        first_unit=first_unit,
-        stop_unit=stop_unit,
-        count=rows["affected_customers"].to_numpy() * is_count,
-        conjunto=np.where(
-            stop_unit > first_unit, np.append(people.conjunto, NONE)[first_unit], recorded
-        ),
-        feeder=feeder,
-        start_s=start_s,
-        end_s=seconds(rows["end"]),
-        day=day,
-        month=month,
-        stratum=strata(rows["exclusion"].to_numpy(), is_planned, month, rules),
-        is_planned=is_planned,
-        is_notified=is_notified.to_numpy() & is_planned,
-        is_of_device=is_device,
-    )
-    last_day = max((day_number(reach.last_day) for reach in months.recorded.values()), default=None)
-    kept = np.flatnonzero(day <= last_day if last_day is not None else np.zeros(len(day), bool))
-    order = kept[np.argsort(start_s[kept] * 2 + is_planned[kept], kind="stable")]
-    return Records(*(column[order] for column in vars(records).values()))
+    of_first = np.append(people.conjunto, NONE)[first_unit]
+    placed = {
+        "first_unit": first_unit,
+        "stop_unit": stop_unit,
+        "count": rows["affected_customers"].to_numpy() * is_count,
+        "conjunto": np.where(stop_unit > first_unit, of_first, recorded),
+        "feeder": feeder,
+        "is_of_device": is_device,
+    }
+    return Records(**timed, **{name: values[timed["row"]] for name, values in placed.items()})
 
 
 def strata(code: Indices, is_planned: Flags, month: Indices, rules: list[RuleSet]) -> Indices:
