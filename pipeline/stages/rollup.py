@@ -65,9 +65,7 @@ def _selected(run: Run, data: pa.Table) -> pa.Table:
 def _load_totals(run: Run) -> pd.DataFrame:
     """Sums over the computed loads of each feeder and conjunto, and a count of every other load."""
     keys = ["feeder_id", "conjunto_id"]
-    computed = run.read(tables.LOAD_INDICES, [*keys, "customers", "ens_mwh", *_MEANS]).to_pandas()
-    computed[list(_MEANS)] = computed[list(_MEANS)].mul(computed["customers"], axis=0)
-    computed = computed.groupby(keys, dropna=False, as_index=False).sum(min_count=1)
+    computed = _weighted_sums(run.read(tables.LOAD_INDICES), keys)
     placed, unplaced = (run.read(t, [*keys, "customers"]) for t in (NETWORK_LOADS, UNPLACED_LOADS))
     placed = placed.filter(pc.invert(is_of_feeders(placed, computed["feeder_id"].unique())))
     others = pa.concat_tables([placed, unplaced]).to_pandas()
@@ -86,6 +84,15 @@ def _load_totals(run: Run) -> pd.DataFrame:
         ]
     )
     return loads.join(fleet.set_index("feeder_id"), on="feeder_id").assign(scope_id="all")
+
+
+def _weighted_sums(loads: pa.Table, keys: list[str]) -> pd.DataFrame:
+    """In Arrow, which adds in row order: pandas' last digit depends on the other groups."""
+    columns = {name: loads[name] for name in (*keys, "customers", "ens_mwh")}
+    columns |= {name: pc.multiply(loads[name], loads["customers"]) for name in _MEANS}
+    sums = [(name, "sum") for name in columns if name not in keys]
+    totals = pa.table(columns).group_by(keys, use_threads=False).aggregate(sums)
+    return totals.to_pandas().rename(columns=lambda name: name.removesuffix("_sum"))
 
 
 def _indices(loads: pd.DataFrame, key: str) -> pd.DataFrame:
