@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _SHARED_PACKAGES = ("religa", "distributed", "pyarrow")
-_LOCAL_CONFIG = {
+_LOCAL_CONFIG: dict[str, object] = {
     "distributed.scheduler.allowed-failures": 1,  # The executor retries, feeder by feeder.
     "distributed.scheduler.worker-ttl": None,  # A compiled kernel can outlast the heartbeat.
     "distributed.scheduler.http.routes": [],

@@ -33,7 +33,7 @@ def check_study(study: Study, out: Path | None, *, say: Callable[[str], None]) -
 
 
 def _grouped(findings: pa.Table) -> Iterator[str]:
-    groups = defaultdict(list)
+    groups: dict[tuple[int, str], list[dict[str, str]]] = defaultdict(list)
     for row in findings.to_pylist():
         groups[DATA_QUALITY.column("severity").choices.index(row["severity"]), row["code"]] += [row]
     for (_, code), rows in sorted(groups.items()):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, sum_by
 from engine.network.model import Network, is_device
 from engine.reliability.rules import Rules
 from pipeline.default_rates import Rates, fill_empty
@@ -71,8 +71,7 @@ def build_network(
 def at_nodes(feeder: Feeder, per_load: Floats) -> Floats:
     """Sum a value of each load at the element whose node it is connected to."""
     nodes = feeder[NETWORK_LOADS]["node_index"]
-    total = np.bincount(nodes, weights=per_load, minlength=len(feeder[NETWORK_BRANCHES]))
-    return total.astype(np.float64, copy=False)  # With no loads, bincount gives integers.
+    return sum_by(nodes, per_load, len(feeder[NETWORK_BRANCHES]))
 
 
 def is_source_block_empty(feeder: Feeder) -> bool:

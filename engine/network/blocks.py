@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from engine.arrays import Flags, Floats, Indices
+from engine.arrays import Flags, Floats, Indices, sum_by
 from engine.network.model import is_device, is_protective
 
 
@@ -39,7 +39,7 @@ class Blocks:
 
     def total(self, per_element: Floats) -> Floats:
         """Sum a value of each element by block."""
-        return np.bincount(self.block_index, weights=per_element, minlength=self.count)
+        return sum_by(self.block_index, per_element, self.count)
 
 
 def find_blocks(parent_index: Indices, kind: Indices) -> Blocks:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, sum_by
 from engine.network.blocks import Blocks, find_blocks, sum_above, sum_below
 from engine.network.model import Network
 from engine.reliability.reclosing import find_blinks
@@ -117,7 +117,7 @@ def evaluate(network: Network, rules: Rules, *, extra_weights: Floats | None = N
     opening, recloses = find_blinks(network, blocks, has_fuse_saving=rules.has_fuse_saving)
 
     def at_opening(per_element: Floats) -> Floats:
-        return np.bincount(opening, weights=blocks.total(per_element), minlength=blocks.count)
+        return sum_by(opening, blocks.total(per_element), blocks.count)
 
     is_sustained = ~recloses[block] & (reset_h >= threshold_h)
     blown_per_yr = network.temporary_rate_per_yr * is_sustained

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Indices
+from engine.arrays import Flags, Floats, Indices, sum_by
 from engine.network.blocks import Blocks, sum_above
 from engine.network.model import Kind, Network, is_protective
 from engine.reliability.rules import Rules
@@ -74,12 +74,12 @@ def sweep_staged(
 
     short_h = stages.restored_after_h[block]
     long_h = short_h + network.repair_h
-    short, long = (short_h >= threshold_h) * 1.0, (long_h >= threshold_h) * 1.0
+    short, long = ((hours >= threshold_h).astype(np.float64) for hours in (short_h, long_h))
 
     def steps(if_restored: Floats, if_waiting: Floats) -> Floats:
         shared = blocks.total(network.failure_rate_per_yr * if_restored)
         extra = blocks.total(network.failure_rate_per_yr * (if_waiting - if_restored))
-        step = np.bincount(protector, weights=shared, minlength=blocks.count) + extra
+        step = sum_by(protector, shared, blocks.count) + extra
         step[fed] -= extra[blocks.parent_index[fed]]
         return step
 

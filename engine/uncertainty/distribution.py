@@ -12,16 +12,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaincinv, ndtr, ndtri
 
-from engine.arrays import Floats, Indices
+from engine.arrays import Floats, Indices, sum_by
 
 # Below this skewness the two parts agree to six digits, and the gamma's tails lose precision.
 _LEAST_GAMMA_SKEWNESS = 0.02
 _PROBABILITY_TOLERANCE = 1e-8
-
-
-def sum_by(index: Indices, values: Floats, count: int) -> Floats:
-    """The total of the values that have each index from 0 to `count` − 1."""
-    return np.bincount(index, values, count).astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.arrays import Floats, Indices, sum_by
 from engine.reliability.indices import CUSTOMERS, Reliability
-from engine.uncertainty.distribution import Cumulants, sum_by
+from engine.uncertainty.distribution import Cumulants
 from engine.uncertainty.evidence import Evidence
 
 

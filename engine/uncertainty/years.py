@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from engine.arrays import Floats, Indices
-from engine.uncertainty.distribution import Cumulants, sum_by
+from engine.arrays import Floats, Indices, sum_by
+from engine.uncertainty.distribution import Cumulants
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms
 

@@ -115,7 +115,7 @@ def _schematic(parent: Indices) -> Floats:
 def _strokes(place: Floats, parent: Indices, is_shown: Flags, *, has_elbows: bool) -> Floats:
     """The branches shown as one path with gaps, which is far lighter than a line for each."""
     path, previous = [], -1
-    for row in np.flatnonzero(is_shown[1:]) + 1:
+    for row in (np.flatnonzero(is_shown[1:]) + 1).tolist():
         start = place[parent[row]]
         if parent[row] != previous:
             path += [(np.nan, np.nan), start]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, sum_by
 from engine.reliability.indices import KW, evaluate
 from engine.reliability.rules import Rules
 from pipeline.default_rates import fill_empty
@@ -38,7 +38,7 @@ def feeder_indices(feeder: Feeder, parameters: tuple[Rules, RestorationSettings]
     dic_h = result.dic_h[block] + local_dic_h
 
     def by_block(per_load: Floats) -> Floats:
-        return np.bincount(block, per_load, blocks.count)
+        return sum_by(block, per_load, blocks.count)
 
     total = max(customers.sum(), 1)
     local_count, local_hours = by_block(customers * local_fic), by_block(customers * local_dic_h)

@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.arrays import sum_by
 from engine.reliability.indices import evaluate
 from engine.reliability.rules import Rules
 from engine.uncertainty.compensation import Payees, waiting_per_yr
-from engine.uncertainty.distribution import sum_by
 from pipeline.compliance.limits import load_limits
 from pipeline.compliance.rule_sets import rule_set_for
 from pipeline.fan_out import fan_out

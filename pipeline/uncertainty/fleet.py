@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Indices
-from engine.uncertainty.distribution import Cumulants, sum_by
+from engine.arrays import Floats, Indices, sum_by
+from engine.uncertainty.distribution import Cumulants
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms
 from engine.uncertainty.weather import Weather
