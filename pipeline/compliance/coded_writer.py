@@ -33,6 +33,7 @@ def coded_writer(run: Run, table: Table) -> Iterator[Callable[[Mapping[str, Any]
             use_dictionary=names,
             write_statistics=["feeder_id"],
             compression="snappy",
+            write_batch_size=16_384,
             store_schema=False,
         ) as writer,
     ):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from engine.arrays import Flags, Floats, Indices
 from engine.regulation.tallies import tally_interruptions
@@ -107,7 +108,7 @@ def _add_up(ledger: Ledger, is_kept: Flags) -> tuple[Floats, Floats]:
             *(float(rules.sustained_minutes * 60), customer_s, tallies[batch.units]),
         )
     times, total_s, longest_s, momentary = tallies.reshape(-1, 4).T
-    by_unit = {
+    by_unit: dict[int, NDArray[Any]] = {
         _SUSTAINED: times,
         _HOURS: total_s / 3600,
         _MOMENTARY: momentary,

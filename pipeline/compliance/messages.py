@@ -15,9 +15,11 @@ from pipeline.compliance.ledger import Ledger
 from pipeline.compliance.payments import unit_limits_c
 from pipeline.compliance.periods import Compliance
 from pipeline.compliance.records import NO_STRATUM, UNKNOWN_CODE
+from pipeline.compliance.roster import UNASSIGNED
 from pipeline.quality import Finding
 from pipeline.run import Run
 from pipeline.tables.history import CLEAN_OUTAGES
+from pipeline.tables.records import LIMITS
 from pipeline.topology.trees import NONE
 
 ADD_LIMITS = (
@@ -26,6 +28,7 @@ ADD_LIMITS = (
 )
 ADD_BANDS = "Name a table of individual limits in a rule set of your own: regulation.rule_sets."
 _STATE_PERIOD = "If that is wrong, set regulation.first_day and regulation.last_day."
+_GIVE_CONJUNTO = f"'{UNASSIGNED}' holds customers with no conjunto: fill in feeders.conjunto_id."
 _GIVE_VRC = "Give customers.vrc_brl, or your own regulation.tariff."
 
 # By code: the severity, the table and the remedy.
@@ -71,9 +74,13 @@ def tell_of_verdicts(run: Run, ledger: Ledger, compliance: Compliance) -> None:
         if lacking := [key for key, v in compliance.verdicts.items() if code in v.codes]:
             conjuntos, of_years = map(set, zip(*lacking, strict=True))
             why = "no limits for" if code == "no_limits" else f"{_unknown_codes(run, ledger)} in"
+            names = {ids[conjunto] for conjunto in conjuntos}
+            remedy = _FINDINGS[code][2]
+            if code == "no_limits" and UNASSIGNED in names and run.has(LIMITS):
+                remedy = _GIVE_CONJUNTO if len(names) == 1 else f"{remedy} {_GIVE_CONJUNTO}"
             run.skipped.append(
                 f"compliance verdicts of {_listed(of_years)}: {why} conjunto "
-                f"{_listed(ids[conjunto] for conjunto in conjuntos)}. {_FINDINGS[code][2]}"
+                f"{_listed(names)}. {remedy}"
             )
     if outside := run.row_counts.get(CLEAN_OUTAGES, 0) - (ledger.records.month != NONE).sum():
         text = f"Records that begin outside the period covered ({outside:,}) are not counted."

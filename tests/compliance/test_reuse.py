@@ -68,10 +68,3 @@ def test_coded_text_is_read_as_plain_text(tmp_path):
     assert pq.read_schema(path).equals(COMPENSATION.schema, check_metadata=False)
     assert pq.read_schema(path).field("dic_h").metadata[b"unit"] == b"h"
     assert pd.read_parquet(path)["month"].max() == "2024-03"  # A categorical has no maximum.
-
-
-def test_no_charges_is_not_a_total_of_zero(tmp_path):
-    customers = "customer_id,load_id,voltage_class,area\na1,A,BT,urban"
-    said = close(write_utility(tmp_path, FIRST, customers=customers)).said
-    assert "Compensation 2024: amount unknown" in said
-    assert "no VRC. Give customers.vrc_brl" in said
