@@ -52,7 +52,7 @@ def execute(run: Run) -> None:
     used = {table: each for table, each in loaders.items() if each.rows}
     _check_references(run, used, broken, report)
     problems = [problem for each in loaders.values() for problem in each.report.problems]
-    if problems := problems + report.problems:
+    if problems := problems + report.problems + _price_problems(run):
         raise InputError(*problems)
 
     remarks: list[tuple[str | None, Remark]] = [(None, each) for each in report.remarks.values()]
@@ -63,6 +63,18 @@ def execute(run: Run) -> None:
             if share := loader.share_matched():
                 remarks.append((table.name, share))
     _tell(run, remarks)
+
+
+def _price_problems(run: Run) -> list[Problem]:
+    """Prices are used last of all: a bad file is refused now, not after the night's work."""
+    if run.settings.economics.catalogue and run.settings.works.enabled:
+        from pipeline.works.catalogue import load_catalogue
+
+        try:
+            load_catalogue(run.study)
+        except InputError as error:
+            return list(error.problems)
+    return []
 
 
 def _ingest_network_file(run: Run, report: Report) -> bool:

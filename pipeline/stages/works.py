@@ -3,7 +3,6 @@
 from pipeline.fingerprints import file_fingerprint
 from pipeline.run import Run
 from pipeline.tables.network import NETWORK_LOADS
-from pipeline.tables.works import FEEDER_WORKS
 
 
 def execute(run: Run) -> None:
@@ -28,10 +27,4 @@ def execute(run: Run) -> None:
         run.inputs["catalogue"] = file_fingerprint(run.study.resolve(own_prices))
     flag_assumptions(run)
     generate_works(run, catalogue)
-    if run.has(FEEDER_WORKS):
-        write_priorities(run, catalogue)
-    else:
-        run.skipped.append(
-            "works: none of those allowed would gain anything. See the `works` settings, such as "
-            "works.min_gain_share, and give the branches lengths and rates."
-        )
+    write_priorities(run, catalogue)

@@ -327,3 +327,14 @@ CONJUNTO_YEARS = Table(
         Column("counted_share", NUMBER, "The share of the modelled figure outside excluded days."),
     ),
 )
+
+FEEDER_WEATHER = Table(
+    "feeder_weather",
+    "work",
+    "a feeder whose DEC has an interval",
+    (
+        Column("feeder_id", TEXT, "The feeder."),
+        Column("variance", NUMBER, "Relative variance that the history's weather leaves in it."),
+    ),
+    key=("feeder_id",),
+)

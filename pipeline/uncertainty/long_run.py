@@ -11,7 +11,13 @@ from engine.uncertainty.evidence import gamma_factor_quantile
 from engine.uncertainty.ranges import Ranges, confidence_ranges
 from pipeline.run import Run
 from pipeline.tables.declare import Table
-from pipeline.tables.uncertainty import FUZZY_CUTS, INDEX_KEY, UNCERTAINTY, UNCERTAINTY_DENSITY
+from pipeline.tables.uncertainty import (
+    FEEDER_WEATHER,
+    FUZZY_CUTS,
+    INDEX_KEY,
+    UNCERTAINTY,
+    UNCERTAINTY_DENSITY,
+)
 from pipeline.uncertainty.fleet import Family, Fleet
 from pipeline.uncertainty.sampled import sampled_bounds
 
@@ -28,6 +34,9 @@ def write_long_run(run: Run, fleet: Fleet, families: Sequence[Family]) -> None:
         keys, cumulants = family.keys(), fleet.long_run(family)
         means.append(keys.assign(mean=cumulants.mean, confidence=confidence))
         found = {"cumulants": cumulants.interval(confidence)}
+        if (family.scope, family.quantity) == ("feeder", "dec_h"):
+            variance = fleet.weather_variances(family)[1]
+            run.write(FEEDER_WEATHER, pd.DataFrame({"feeder_id": family.ids, "variance": variance}))
         if ranges:
             cut = _Cuts(family, ranges, fleet.weather_variances(family)[1], confidence)
             found |= {"interval": cut(0.0), "fuzzy": cut(settings.alpha_cut)}

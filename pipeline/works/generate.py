@@ -11,9 +11,10 @@ from pipeline.fan_out import fan_out
 from pipeline.jobs import FeederJob
 from pipeline.model import engine_rules
 from pipeline.quality import Finding
+from pipeline.reuse import reuse_or_compute
 from pipeline.run import Run
 from pipeline.settings.works import WorksSettings
-from pipeline.tables.network import CANDIDATES, NETWORK_BRANCHES
+from pipeline.tables.network import CANDIDATES, NETWORK_BRANCHES, NETWORK_LOADS, NETWORK_TIES
 from pipeline.tables.works import (
     BLOCK_CRITICALITY,
     FEEDER_BLOCK_COSTS,
@@ -34,7 +35,14 @@ _SECONDS_PER_BRANCH = 1.5e-4
 def generate_works(run: Run, catalogue: Catalogue) -> None:
     settings, works = run.settings, run.settings.works
     write_valuation_tables(run)
-    run.write(SHARED_TIES, shared_ties(run, catalogue))
+    reuse_or_compute(
+        run,
+        "shared_ties",
+        (NETWORK_BRANCHES, NETWORK_LOADS, NETWORK_TIES),
+        (SHARED_TIES,),
+        (works, settings.restoration, catalogue, tuple(run.live_feeder_ids)),
+        lambda: run.write(SHARED_TIES, shared_ties(run, catalogue)),
+    )
     run.write(FEEDER_CANDIDATES, _feeder_candidates(run))
     assumptions = Assumptions.of(settings)
     search = Search(

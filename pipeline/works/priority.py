@@ -12,7 +12,7 @@ from pipeline.run import Run
 from pipeline.tables import works as tables
 from pipeline.works.catalogue import Catalogue
 from pipeline.works.conjuntos import INDICES, Conjuntos
-from pipeline.works.selection import GAINS, Alternatives, Choice, choose
+from pipeline.works.selection import GAINS, Alternatives, Choice, choose, without_idle_ties
 from pipeline.works.spread import with_intervals
 
 TARGET_MISSED = Finding(
@@ -28,7 +28,14 @@ _NEVER_PROPOSED = frozenset({"breaker", "removal", "relocation"})
 
 
 def write_priorities(run: Run, catalogue: Catalogue) -> None:
-    alternatives = Alternatives.of(with_intervals(run, run.read(tables.FEEDER_WORKS).to_pandas()))
+    works = without_idle_ties(run.read(tables.FEEDER_WORKS).to_pandas())
+    if works.empty:
+        run.skipped.append(
+            "works: none of those allowed would gain anything. See the `works` settings, such as "
+            "works.min_gain_share, and give the branches lengths and rates."
+        )
+        return
+    alternatives = Alternatives.of(with_intervals(run, works))
     conjuntos = Conjuntos.of(run, alternatives.rows["work_id"])
     choice = choose(alternatives, conjuntos, run.settings.works)
     rows = alternatives.rows.assign(is_selected=choice.is_selected)

@@ -21,14 +21,13 @@ GAINS = {
 
 @dataclass(frozen=True)
 class Alternatives:
-    """The rows of FEEDER_WORKS, with an empty row for each feeder's root, and their forest."""
+    """Rows of FEEDER_WORKS, with an empty row for each feeder's root, and their forest."""
 
     rows: pd.DataFrame
     forest: Forest
 
     @classmethod
     def of(cls, works: pd.DataFrame) -> "Alternatives":
-        works = _without_idle_ties(works)
         feeder, feeder_ids = pd.factorize(works["feeder_id"])
         works = works.set_axis(np.arange(len(works)) + feeder + 1)
         roots = works.index[~works["feeder_id"].duplicated()].to_numpy() - 1
@@ -58,10 +57,12 @@ class Alternatives:
         return is_used.to_numpy() * np.where(self.forest.is_shared, 0.5, 1.0)
 
 
-def _without_idle_ties(works: pd.DataFrame) -> pd.DataFrame:
+def without_idle_ties(works: pd.DataFrame) -> pd.DataFrame:
     """A feeder offers its half even where it gains nothing. Drop those that help neither side."""
     is_half = works["other_feeder_id"].notna()
-    helps = works[["customer_hours_saved", "avoided_interruption_brl"]].max(axis=1) > 1e-6
+    gains = works[["customer_hours_saved", "ens_reduction_mwh", "avoided_interruption_brl"]]
+    # What is built on top of a tie gains only with it.
+    helps = (gains.max(axis=1) > 1e-6) | works["work_id"].isin(works["requires"])
     helped = works["feeder_id"][is_half & helps]
     return works[~is_half | works["feeder_id"].isin(helped) | works["other_feeder_id"].isin(helped)]
 

@@ -15,10 +15,8 @@ from engine.uncertainty.distribution import Cumulants
 from engine.uncertainty.evidence import Evidence
 from engine.uncertainty.terms import Terms
 from pipeline.run import Run
-from pipeline.tables.uncertainty import INDEX_TERMS, TOTALS
+from pipeline.tables.uncertainty import FEEDER_WEATHER
 from pipeline.tables.works import GAIN_SPREAD
-from pipeline.uncertainty.fleet import Fleet
-from pipeline.uncertainty.weather import observe_climate
 
 
 def unknown_without(evidence: Evidence) -> float:
@@ -52,14 +50,7 @@ def gain_interval(
 
 def weather_variance(run: Run) -> pd.Series:
     """By feeder, the relative variance that weather leaves in its DEC; after `uncertainty`."""
-    if run.has(INDEX_TERMS):
-        fleet = Fleet.read(run, observe_climate(run))
-        whole = fleet.parts[fleet.parts["is_whole"]]
-        for family in fleet.of_scope(
-            "feeder", whole, whole["feeder_id"], {"dec_h": TOTALS["dec_h"]}
-        ):
-            return pd.Series(fleet.weather_variances(family)[1], family.ids)
-    return pd.Series([], dtype=np.float64)
+    return run.read(FEEDER_WEATHER).to_pandas().set_index("feeder_id")["variance"]
 
 
 def with_intervals(run: Run, works: pd.DataFrame) -> pd.DataFrame:
