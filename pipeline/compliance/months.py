@@ -9,13 +9,19 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from engine.arrays import Flags, Indices
-from pipeline.history.window import Window, covered_window, measured_window, month_end, whole_months
+from pipeline.history.window import (
+    Window,
+    covered_window,
+    measured_window,
+    month_end,
+    quiet_ends,
+    whole_months,
+)
 from pipeline.settings.history import HistorySettings
 from pipeline.settings.regulation import RegulationSettings
 from pipeline.topology.trees import NONE
 
 _DAY = timedelta(days=1)
-_LEAST_CHANCE = 1e-4
 # One fault gives `measured` thousands of rows, so only a long silence in a large table is telling.
 _LARGE_TABLE_ROWS = 1000
 _LONG_SILENCE_MONTHS = 3
@@ -166,7 +172,7 @@ def recorded_coverage(
     if first and settings.last_day:
         coverage = _coverage_of(whole_months(first, last).between(first, last_whole))
     elif inferred := covered_window(days):
-        before, after = _quiet_ends(inferred, len(days), last)
+        before, after = quiet_ends(inferred, len(days), last)
         early = whole_months(first or before, inferred.first_day.replace(day=1) - _DAY)
         late = whole_months(month_end(inferred.last_day) + _DAY, settings.last_day or after)
         for window, is_assumed in (
@@ -200,16 +206,3 @@ def measured_coverage(
         )
     last_day = min(settings.last_day or run_date, run_date)
     return _coverage_of(window.between(settings.first_day, last_day))
-
-
-def _quiet_ends(window: Window, days_with_records: int, last: date) -> tuple[date, date]:
-    """The window's ends, moved to those of their years where so few records make that likely."""
-    length = (window.last_day - window.first_day).days + 1
-
-    def farthest(end: date, edge: date) -> date:
-        chance = (length / (length + abs((edge - end).days))) ** days_with_records
-        return edge if chance >= _LEAST_CHANCE else end
-
-    year_end = max(min(date(window.last_day.year, 12, 31), last), window.last_day)
-    year_start = date(window.first_day.year, 1, 1)
-    return farthest(window.first_day, year_start), farthest(window.last_day, year_end)

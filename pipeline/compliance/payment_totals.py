@@ -37,10 +37,9 @@ class PaymentTotals:
         is_estimated = self.ledger.people.customers.is_vrc_estimated[cells.customer]
         is_unpriced = (payments.total_cents == UNKNOWN).astype(np.int64)
         by_cell = np.zeros((4, len(cells.unit)), np.int64)
-        for sums, values in zip(
-            by_cell, (cents, cents * is_estimated, 1, is_unpriced), strict=True
-        ):
-            np.add.at(sums, cells.cell, values)
+        by_row = (cents, cents * is_estimated, np.ones_like(cents), is_unpriced)
+        for quantity, values in enumerate(by_row):
+            np.add.at(by_cell[quantity], cells.cell, values)
         for scope, (_, group) in self.scopes.items():
             np.add.at(self.sums[scope], (group[batch.units][cells.unit], cells.month), by_cell.T)
 
