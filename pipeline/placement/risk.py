@@ -30,6 +30,10 @@ def exposure_of(feeders: list[Feeder], fleet: Fleet) -> Exposure:
         np.add.at(local, position[own.load_index], hours)
         element_groups.append(position[own.element_index])
     exposure = Exposure(fleet, element_groups, evidence, Terms(local, local))
+    if not exposure.before.mean > 0:
+        found = "no customer of the selected feeders is ever interrupted, so there is no risk"
+        remedy = "Give the loads customers, and the branches lengths or rates."
+        raise InputError(Problem("--objective risk", found, remedy))
     if not exposure.before.variance > 0:
         found = (
             "nothing says how sure the selected feeders' rates are, so there is no risk to weigh"

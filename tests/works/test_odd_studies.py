@@ -15,6 +15,8 @@ def test_feeders_that_never_fail_publish_with_no_works_though_a_tie_is_offered(r
     outcome = religa("run", study, "--direct", "--until", "works", "--out", tmp_path / "out")
 
     assert outcome.status == 0 and "none of those allowed would gain" in outcome.stdout
+    placed = religa("place", study, "--devices", 1, "--objective", "risk", "--out", tmp_path / "p")
+    assert placed.status == 2 and "is ever interrupted" in placed.stderr
 
 
 def test_a_tie_stays_if_it_saves_only_energy_or_another_work_requires_it():
