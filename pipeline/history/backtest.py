@@ -95,7 +95,10 @@ def _source(run: Run, fleet: FleetTree) -> tuple[Window, Callable[[Window], Obse
     """The whole window of the source that most feeders use, and a way to observe part of it."""
     sources, settings = run.read(FEEDER_HISTORY)["source"].to_pylist(), run.settings
     if 2 * sources.count("outages") >= len(sources):
-        window = records_window(events_by_day(run), settings.history, run.run_date)
+        # A score on months that are only assumed to be quiet would mean nothing.
+        window = records_window(
+            events_by_day(run), settings.history, run.run_date, assume_quiet=False
+        )
         days = storm_days(run, window)
         return window, lambda part: observe_records(run, fleet, part, days)
     measured = read_measured(run, fleet)

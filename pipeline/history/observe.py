@@ -12,17 +12,26 @@ from engine.regulation.thresholds import major_event_saidi
 from pipeline.feeder_rows import is_of_feeders
 from pipeline.history.fleet import FleetTree, fleet_tree
 from pipeline.history.measured import observe_measured, read_measured
-from pipeline.history.observation import Observation, history_tables
+from pipeline.history.observation import (
+    EXCLUDED,
+    LOCAL,
+    LOW_VOLTAGE,
+    NETWORK,
+    PLANNED,
+    Observation,
+    history_tables,
+)
 from pipeline.history.records import observe_records
 from pipeline.history.window import Window, measured_window, records_window
 from pipeline.problems import InputError, Problem
 from pipeline.quality import Finding
 from pipeline.run import Run
-from pipeline.tables.history import FAULTS, OBSERVED_INDICES, OUTAGE_DAYS
+from pipeline.tables.history import FAULTS, OBSERVED_INDICES, ORIGINS, OUTAGE_DAYS
 from pipeline.tables.records import MEASURED, OUTAGES
 
 _SET_DAYS = "To choose the period, set history.first_day and history.last_day."
 OUTSIDE_WINDOW = Finding("info", "outside_history", "outages", _SET_DAYS)
+ASSUMED_PERIOD = Finding("warning", "assumed_history_period", "outages", _SET_DAYS)
 SHORT_HISTORY = Finding("warning", "short_history", "outages", f"Add older records. {_SET_DAYS}")
 MEASURED_UNPLACED = Finding("warning", "measured_unplaced", "measured", "Place their loads.")
 STORMS_UNKNOWN = Finding("warning", "storms_unknown", "measured", "Add an outages table.")
@@ -106,6 +115,15 @@ def _from_records(
             f"{window}. A month in progress, or one that the records barely cover, does not."
         )
         run.flag(OUTSIDE_WINDOW.rows(message))
+    history, earliest, latest = run.settings.history, min(events), max(events)
+    if (not history.first_day and window.spans[0][1] < earliest) or (
+        not history.last_day and window.spans[-1][0] > latest
+    ):
+        message = (
+            f"The records run from {earliest} to {latest}. Being few, they are taken to cover "
+            f"{window}, with no outage in the other months."
+        )
+        run.flag(ASSUMED_PERIOD.rows(message))
     if window.years < 1:
         message = f"The records cover only {window}: yearly figures are scaled up from that."
         run.flag(SHORT_HISTORY.rows(message))
@@ -168,4 +186,19 @@ def _describe(run: Run, chosen: list[Observation]) -> str:
             f" Of {len(recorded):,} primary faults, {block:.0%} are located to a block and "
             f"{zone:.0%} to a protection zone."
         )
-    return note
+    return note + _what_counts(run)
+
+
+def _what_counts(run: Run) -> str:
+    """How DEC and FEC differ from the regulator's, as far as these records make them differ."""
+    rows = run.read(OBSERVED_INDICES, ["origin", "is_storm", "events", "is_in_window"])
+    rows = rows.filter(pc.and_(rows["is_in_window"], rows["events"].is_valid()))
+    kinds = rows.group_by(["origin", "is_storm"]).aggregate([]).to_pylist()
+    found = {(ORIGINS.index(kind["origin"]), kind["is_storm"]) for kind in kinds}
+    origins = {origin for origin, _ in found}
+    names = {PLANNED: "planned", LOW_VOLTAGE: "LV", EXCLUDED: "excluded"}
+    parts = ["include storm days"] if found & {(NETWORK, True), (LOCAL, True)} else []
+    if left_out := [name for origin, name in names.items() if origin in origins]:
+        listed = filter(None, [", ".join(left_out[:-1]), left_out[-1]])
+        parts.append(f"leave out {' and '.join(listed)} outages")
+    return f" Modelled and observed figures {' and '.join(parts)}." if parts else ""

@@ -17,6 +17,7 @@ _DAY = timedelta(days=1)
 _BUSY_MONTH_EVENTS = 30  # With fewer, an empty month or week can be chance.
 _STRAY_SHARE = 0.1
 _STRAY_GAP_YEARS = 5
+_LEAST_CHANCE = 1e-4
 
 Span = tuple[date, date]
 
@@ -124,7 +125,37 @@ def _main_run(monthly: Counter[date]) -> Window:
     return whole_months(main[0], main[-1])
 
 
-def records_window(events: Mapping[date, int], settings: HistorySettings, run_date: date) -> Window:
+def quiet_ends(window: Window, days_with_records: int, last: date) -> tuple[date, date]:
+    """The window's ends, moved to those of their years where so few records make that likely."""
+    length = (window.last_day - window.first_day).days + 1
+
+    def farthest(end: date, edge: date) -> date:
+        chance = (length / (length + abs((edge - end).days))) ** days_with_records
+        return edge if chance >= _LEAST_CHANCE else end
+
+    year_end = max(min(date(window.last_day.year, 12, 31), last), window.last_day)
+    year_start = date(window.first_day.year, 1, 1)
+    return farthest(window.first_day, year_start), farthest(window.last_day, year_end)
+
+
+def _with_quiet_ends(window: Window, days_with_records: int, run_date: date) -> Span:
+    """The first and last day that the records stand for, short of the month in progress."""
+    first, last = quiet_ends(window, days_with_records, run_date.replace(day=1) - _DAY)
+    months = whole_months(window.first_day, window.last_day).spans
+    if window.first_day.year < window.last_day.year and len(months) <= 12:
+        # One twelve-month period across New Year, and not two calendar years.
+        year_before = date(window.last_day.year - 1, window.last_day.month, 1)
+        return max(first, month_end(year_before) + _DAY), window.last_day
+    return first, last
+
+
+def records_window(
+    events: Mapping[date, int],
+    settings: HistorySettings,
+    run_date: date,
+    *,
+    assume_quiet: bool = True,
+) -> Window:
     """The days of outage records that calibrate. Empty if the settings leave none."""
     first, last = settings.first_day, settings.last_day
     days = {d: n for d, n in events.items() if (first or d) <= d <= (last or d)}
@@ -137,7 +168,10 @@ def records_window(events: Mapping[date, int], settings: HistorySettings, run_da
         window = window.between(None, max(run_date - _DAY, *days))
     # Up to a day that the user states, time is covered however quiet it was.
     gaps = set(whole_months(window.first_day, window.last_day).spans[1:-1]) - set(window.spans)
-    first, last = first or window.first_day, last or window.last_day
+    earliest, latest = window.first_day, window.last_day
+    if assume_quiet:
+        earliest, latest = _with_quiet_ends(window, len(past or days), run_date)
+    first, last = first or earliest, last or latest
     spans = tuple(span for span in whole_months(first, last).spans if span not in gaps)
     return latest_months(Window(spans).between(first, last), settings)
 

@@ -16,7 +16,8 @@ class HistorySettings(Section):
     source: Literal["auto", "outages", "measured"] = "auto"
     """What calibrates. `auto` takes a feeder's outage records, else its measured DIC and FIC."""
     first_day: date | None = None
-    """The first day that calibrates; by default that of the first month the records cover."""
+    """The first day that calibrates; by default that of the first month the records cover.
+    A few records are taken to cover their calendar years."""
     last_day: date | None = None
     """The last; by default that of the last whole month they cover before the run's date."""
     most_months: PositiveInt | None = None

@@ -4,6 +4,7 @@ import shutil
 import tomllib
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -191,3 +192,10 @@ def test_which_bdgd_of_a_folder_is_the_network(tmp_path):
     assert open_study(study).network_file.name == "a.gdb.zip"
     (study / "b.gpkg").touch()
     assert "`network`" in problems(open_study, study)[0].remedy
+
+
+@pytest.mark.parametrize("dtype", [pa.timestamp("ms"), pa.duration("s")], ids=str)
+def test_parquet_ids_that_are_impossible_times_are_refused(tmp_path, dtype):
+    columns = {"load_id": pa.array([2**62], dtype), "node": ["a"], "customers": [1]}
+    pq.write_table(pa.table(columns), tmp_path / "loads.parquet")
+    assert places(problems(read, tmp_path, LOADS, None, "loads.parquet")) == [(None, "load_id")]
