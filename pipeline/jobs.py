@@ -77,6 +77,9 @@ def compute_batch(
         except FeederError as error:
             failures[feeder.feeder_id] = str(error)
             continue
+        except (ArithmeticError, MemoryError) as error:  # Of its size or values, not of the code.
+            failures[feeder.feeder_id] = f"{error!r}. Look for an absurd rate, length or time"
+            continue
         except Exception as error:
             error.add_note(f"While computing {job.name} for feeder {feeder.feeder_id}.")
             raise

@@ -16,6 +16,10 @@ from pipeline.tables.network import NETWORK_FEEDERS, NETWORK_LOADS, UNPLACED_LOA
 from pipeline.tables.quality import DATA_QUALITY
 
 FEEDER_FAILED = Finding("error", "feeder_failed", "feeders", "Correct it and run again.")
+ABSURD_DEC = Finding(
+    "warning", "absurd_dec", "feeders", "Check the units of rates, lengths and times."
+)
+_MOST_DEC_H = HOURS_PER_YEAR / 10
 _MEANS = {
     "fic": "fec",
     "dic_h": "dec_h",
@@ -52,6 +56,8 @@ def execute(run: Run) -> None:
 
     blocks = run.read(tables.FEEDER_BLOCKS).sort_by([("customer_hours", "descending")])
     run.write(tables.BLOCK_INDICES, blocks.append_column("rank", [np.arange(len(blocks)) + 1]))
+    message = "It is out for over a tenth of the year, where faults no longer come one at a time."
+    run.flag(ABSURD_DEC.rows(message, feeder_id=feeders.index[feeders["dec_h"] > _MOST_DEC_H]))
     _write_quality(run, feeders.loc[feeders["status"] == "failed", "reason"])
 
 
@@ -103,7 +109,7 @@ def _indices(loads: pd.DataFrame, key: str) -> pd.DataFrame:
         totals[mean] = sums[of_load] / totals["customers"].clip(lower=1)
     return totals.assign(
         ens_mwh=sums["ens_mwh"],
-        asai=1 - totals["dec_h"] / HOURS_PER_YEAR,
+        asai=(1 - totals["dec_h"] / HOURS_PER_YEAR).clip(lower=0),
         caidi_h=totals["dec_h"] / totals["fec"].where(totals["fec"] > 0),
         feeders=groups["covered"].nunique(),
     )[groups["is_selected"].any()]

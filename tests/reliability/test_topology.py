@@ -135,12 +135,13 @@ def test_a_broken_feeder_fails_alone_and_still_backs_up_its_neighbour(run, tmp_p
     assert total[["customers", "failed_customers", "dec_h"]].tolist() == [10, 30, 1]
 
 
-def test_a_path_twenty_thousand_spans_deep(run):
+def test_a_path_twenty_thousand_spans_deep(run, tmp_path):
     spans = [f"l{i} n{i} n{i + 1} {'switch' if i % 2 else 'line'}" for i in range(20_000)]
 
     loads = run(";".join(["cb s n0 breaker", *spans]), "n0 1; n20000 1")
 
     assert loads["dic_h"].tolist() == [4 + 9_999, 40_000]
+    assert flagged(tmp_path, "absurd_dec") == [""]
 
 
 def test_rates_and_times_by_protecting_device_are_those_of_pappis(run):
