@@ -8,7 +8,7 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-def sum_by(index: Indices, values: Floats, count: int) -> Floats:
-    """The total of the values that have each index from 0 to `count` − 1."""
+def sum_by(index: Indices, values: Floats | Flags, count: int = 0) -> Floats:
+    """The total of the values that have each index, in at least `count` places."""
     # With no values at all, bincount would give integers.
     return np.bincount(index, values, count).astype(np.float64, copy=False)

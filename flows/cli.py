@@ -1,5 +1,6 @@
 """The `religa` command."""
 
+import atexit
 import errno
 import gc
 import pkgutil
@@ -54,3 +55,5 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         remedy = "Free some space" if error.errno == errno.ENOSPC else "Correct that"
         sys.exit(f"Could not go on: {error}. {remedy} and run again; earlier results are intact.")
+    finally:
+        atexit.register(gc.freeze)  # Or the interpreter spends a second tidying up what is ending.

@@ -34,13 +34,17 @@ class DaskExecutor(ExitStack):
     def client(self) -> "Client":
         return self.enter_context(dask_client(self.scheduler, self.workers))
 
+    def start(self) -> None:
+        """Start the cluster now, if every job will use it."""
+        if self.is_worth_it(0.0):
+            self.client.nthreads()
+
     def warm_up(self) -> None:
-        """Start the cluster now, and have its workers load the libraries that every job needs."""
+        """Have such a cluster's workers load their libraries while the first stages run."""
         from distributed import fire_and_forget
 
-        if self.is_worth_it(0.0):
-            for worker in self.client.nthreads():
-                fire_and_forget(self.client.submit(_load_libraries, workers=[worker], pure=False))
+        for worker in self.client.nthreads() if self.is_worth_it(0.0) else ():
+            fire_and_forget(self.client.submit(_load_libraries, workers=[worker], pure=False))
 
     def is_worth_it(self, seconds: float) -> bool:
         if self.is_optional:

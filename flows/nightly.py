@@ -36,7 +36,8 @@ def run_study(
         else:
             run.on_progress("starting Prefect", 0, 0)
             assert isinstance(run.executor, DaskExecutor)
-            with prefect_session(meanwhile=run.executor.warm_up):
+            with prefect_session(meanwhile=run.executor.start):
+                run.executor.warm_up()
                 _run_flow(run)
         return Results(Path(out))
 

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -106,6 +107,7 @@ def _local_server(home: Path | None, port: int, meanwhile: Callable[[], None]) -
         )
         stack.enter_context(server)  # Leaving closes its pipe, which ends it, and waits.
         meanwhile()
+        import_module("prefect.flow_engine")
         _wait_until_listening(server, port, log)
         if is_new and not blank.exists():
             _copy_database(database, blank)

@@ -20,13 +20,13 @@ _CHECKPOINT_S = 60.0
 _CRASHED = "crashed"  # In the place of a fingerprint.
 
 
-def fan_out(run: Run, job: FeederJob) -> None:
-    """Write the job's outputs, sorted by feeder, and record the feeders that fail."""
+def fan_out(run: Run, job: FeederJob, feeder_ids: list[str] | None = None) -> None:
+    """Write the job's outputs, sorted by feeder, and record failures. By default, live feeders."""
     for table in job.inputs:
         if table not in run.row_counts:  # Workers must not read what an earlier run left.
             run.write(table, table.empty())
     files = {table: _stored_as(job, table) for table in job.outputs}
-    wanted = _fingerprints(run, job)
+    wanted = _fingerprints(run, job, run.live_feeder_ids if feeder_ids is None else feeder_ids)
     known = recall(run, job.name, list(files.values())) or {}
     if known and known == wanted:
         for file in files.values():
@@ -68,7 +68,7 @@ def _stored_as(job: FeederJob, table: Table) -> Table:
     return findings_of(job.name) if table == DATA_QUALITY else table
 
 
-def _fingerprints(run: Run, job: FeederJob) -> dict[str, str]:
+def _fingerprints(run: Run, job: FeederJob, feeder_ids: list[str]) -> dict[str, str]:
     for table in job.inputs:
         if table not in run.fingerprints:
             run.fingerprints[table] = feeder_fingerprints(run.read(table))
@@ -76,7 +76,7 @@ def _fingerprints(run: Run, job: FeederJob) -> dict[str, str]:
     by_table = [run.fingerprints[table] for table in job.inputs]
     return {
         feeder_id: value_fingerprint(common + "".join(t.get(feeder_id, "-") for t in by_table))
-        for feeder_id in run.live_feeder_ids
+        for feeder_id in feeder_ids
     }
 
 
@@ -106,8 +106,9 @@ def _span(data: pa.Table, ranges: dict[str, slice], feeder_ids: list[str]) -> pa
 
 
 def _in_feeder_order(table: Table, parts: list[pa.Table]) -> pa.Table:
-    data = pa.concat_tables([table.empty(), *parts]).combine_chunks()
-    ranges = feeder_ranges(data)
-    if list(ranges) == sorted(ranges):
-        return data
-    return pa.concat_tables(data[ranges[f]] for f in sorted(ranges)).combine_chunks()
+    data = pa.concat_tables([table.empty(), *parts])
+    stretches: list[slice] = []  # Feeders that are already in order move together.
+    for _, rows in sorted(feeder_ranges(data).items()):
+        is_next = stretches and stretches[-1].stop == rows.start
+        stretches.append(slice(stretches.pop().start, rows.stop) if is_next else rows)
+    return pa.concat_tables([table.empty(), *(data[rows] for rows in stretches)]).combine_chunks()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
-from engine.calibration.exposure import find_exposure, ratio, sum_by
+from engine.arrays import Floats, Indices, sum_by
+from engine.calibration.exposure import find_exposure, ratio
 from engine.calibration.feeder import Fit, Plan
 from engine.reliability.indices import CUSTOMERS
 

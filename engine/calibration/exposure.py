@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from engine.arrays import Flags, Floats, Indices
+from engine.arrays import Flags, Floats, Indices, sum_by
 from engine.network.blocks import Blocks
 from engine.network.model import Kind
 from engine.reliability.indices import Reliability
@@ -87,11 +87,6 @@ def by_zone(blocks: Blocks, per_block: Floats) -> Floats:
 def spread_in_zones(blocks: Blocks, of_zone: Floats, weight: Floats) -> Floats:
     """Share each zone's value among its blocks, by weight."""
     return weight * ratio(of_zone, by_zone(blocks, weight))[blocks.protector_index]
-
-
-def sum_by(group: Indices, values: Floats | Flags, count: int = 0) -> Floats:
-    """`np.bincount`, but in floats even where there are no values."""
-    return np.bincount(group, values, count).astype(np.float64, copy=False)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from engine.arrays import Flags, Floats
 from engine.reliability.indices import evaluate
 from pipeline.feeder_rows import split_by_feeder
-from pipeline.history.calibrate import calibration_job, fleet_priors
+from pipeline.history.calibrate import calibration_job, fleet_priors, pooled_feeders
 from pipeline.history.fleet import FleetTree, fleet_tree
 from pipeline.history.inputs import Parameters
 from pipeline.history.measured import observe_measured, read_measured
@@ -19,6 +19,7 @@ from pipeline.history.observation import LOCAL, NETWORK, Observation, history_ta
 from pipeline.history.observe import events_by_day, storm_days
 from pipeline.history.records import observe_records
 from pipeline.history.window import Window, measured_window, records_window
+from pipeline.history.zones import zones_job
 from pipeline.jobs import compute_batch
 from pipeline.model import TOPOLOGY_TABLES, calibrated_network
 from pipeline.problems import InputError, Problem
@@ -84,6 +85,9 @@ def fit_methods(
         name: replace(common, calibration=common.calibration.model_copy(update=changes))
         for name, changes in METHODS.items()
     }
+    tables |= compute_batch(
+        zones_job(common), tables, pooled_feeders(run)["feeder_id"].to_pylist()
+    ).tables
     tables[FEEDER_PRIORS] = fleet_priors(run, tables, variants["credibility_shrunk"])
     for name, parameters in variants.items():
         fitted = compute_batch(calibration_job(OUTPUTS, parameters), tables, run.live_feeder_ids)

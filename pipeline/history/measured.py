@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
-from engine.arrays import Flags, Floats, Indices
-from engine.calibration.exposure import ratio, sum_by
+from engine.arrays import Flags, Floats, Indices, sum_by
+from engine.calibration.exposure import ratio
 from engine.calibration.measured import infer_faults
 from pipeline.history.fleet import FleetTree
 from pipeline.history.observation import LOCAL, NETWORK, Observation

@@ -1,21 +1,27 @@
 """Pooling the whole fleet's history into what each feeder starts from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from engine.arrays import Flags, Floats, Indices
-from engine.calibration.exposure import by_zone, find_exposure, is_behind_fuse, ratio, sum_by
+from engine.arrays import Flags, Floats, Indices, sum_by
+from engine.calibration.exposure import ratio
 from engine.calibration.pooling import likeliest_strength, on_grid
-from engine.calibration.rates import guess_blocks
-from engine.network.blocks import sum_below
-from engine.reliability.indices import evaluate
 from pipeline.feeder_rows import Feeder
-from pipeline.history.inputs import Parameters, network_history, stage_share, starting_network
+from pipeline.history.inputs import Parameters, stage_share
 from pipeline.tables.calibration import FEEDER_PRIORS, OUTSIDE_MODEL
-from pipeline.tables.history import FAULTS, FEEDER_HISTORY, OBSERVED_LOADS
+from pipeline.tables.declare import Table
+from pipeline.tables.history import (
+    FAULTS,
+    FEEDER_HISTORY,
+    FEEDER_RECORDS,
+    OBSERVED_LOADS,
+    ZONE_RECORDS,
+)
 from pipeline.tables.network import NETWORK_LOADS
+from pipeline.topology.trees import positions
 
 _CLASSES = ("under 10 customers a km", "10 to 100 customers a km", "over 100 customers a km")
 _CLASS_EDGES = (10, 100)
@@ -29,17 +35,7 @@ _USUAL_STRENGTH, _USUAL_FEEDER_STRENGTH = 2.0, 4.0
 
 @dataclass(frozen=True)
 class _Zones:
-    """Every protection zone that has a history, over that history and at the starting rates.
-
-    Attributes
-    ----------
-    parts
-        How many blocks of equal weight the zone amounts to.
-    is_counted
-        Its faults were counted, not guessed; guesses look more even than faults are.
-    switched, located_switched, located_head
-        The share of it that lies below switches; faults located there, and in its first block.
-    """
+    """The columns of `zone_records`, with each feeder as its position."""
 
     feeder: Indices
     seen: Floats
@@ -52,12 +48,17 @@ class _Zones:
     located_head: Floats
 
 
-def pool_fleet(feeders: list[Feeder], sizes: pa.Table, parameters: Parameters) -> pa.Table:
+def pool_fleet(
+    feeders: list[Feeder],
+    records: Mapping[Table, pa.Table],
+    sizes: pa.Table,
+    parameters: Parameters,
+) -> pa.Table:
     """`feeder_priors` of these feeders, whose rows of `network_feeders` are `sizes`."""
     count = len(feeders)
     customers, length_km = sizes["customers"].to_numpy(), sizes["length_km"].to_numpy()
     similar = np.searchsorted(_CLASS_EDGES, customers / np.maximum(length_km, 1e-9))
-    zones, default_h, observed_h, observed_fec = _summarise(feeders, parameters)
+    zones, default_h, observed_h, observed_fec = _read_records(records, sizes["feeder_id"])
 
     fuse_factor = _fuse_factor(zones)
     expected = zones.expected * np.where(zones.is_fused, fuse_factor, 1.0)
@@ -95,49 +96,18 @@ def pool_fleet(feeders: list[Feeder], sizes: pa.Table, parameters: Parameters) -
     )
 
 
-def _summarise(
-    feeders: list[Feeder], parameters: Parameters
+def _read_records(
+    records: Mapping[Table, pa.Table], feeder_ids: pa.ChunkedArray
 ) -> tuple[_Zones, Floats, Floats, Floats]:
-    """The zones; and by feeder, the hours that its interruptions would have taken at the starting
-    times, those that they took, and its whole observed FEC."""
-    default_h, observed_h, observed_fec = np.zeros((3, len(feeders)))
-    parts = [np.empty((9, 0))]
-    for position, feeder in enumerate(feeders):
-        history = network_history(feeder)
-        if not history.years:
-            continue
-        network = starting_network(feeder, parameters)
-        result = evaluate(network, parameters.rules)
-        exposure = find_exposure(result, network.failure_rate_per_yr, network.temporary_rate_per_yr)
-        observed_fec[position] = feeder[FEEDER_HISTORY]["observed_fec"][0]
-        if not exposure.fec.any() or not np.isfinite(exposure.dec_h.sum()):
-            continue
-        default_h[position] = history.fec * exposure.dec_h.sum() / exposure.fec.sum()
-        observed_h[position] = history.dec_h
-
-        blocks, expected = result.blocks, exposure.faults_per_yr * history.years
-        in_block, in_zone = history.faults.by_block(blocks)
-        guessed = guess_blocks(history.faults, exposure, expected, network.customers.sum())
-        is_switched = blocks.protector_index != np.arange(blocks.count)
-        total = by_zone(blocks, expected)
-        is_counted = np.full(blocks.count, guessed.sum() <= 0.2 * history.faults.count.sum())
-        if feeder[FEEDER_HISTORY]["source"][0] == "measured":
-            loads = blocks.total(np.sign(network.customers))
-            is_counted = sum_below(blocks.parent_index, loads) > 1
-        columns = (
-            np.full(blocks.count, position),
-            by_zone(blocks, in_block + guessed) + in_zone,
-            total,
-            ratio(total**2, by_zone(blocks, expected**2)),
-            is_behind_fuse(result),
-            is_counted,
-            ratio(by_zone(blocks, expected * is_switched), total),
-            by_zone(blocks, in_block * is_switched),
-            in_block,
-        )
-        parts.append(np.array(columns)[:, total > 0])
-    feeder_of, seen, total, size, fused, counted, *located = np.concatenate(parts, axis=1)
-    zones = _Zones(feeder_of.astype(np.int64), seen, total, size, fused > 0, counted > 0, *located)
+    """The zones, and each column of `feeder_records` by feeder; zero for those that it lacks."""
+    zones, own = records[ZONE_RECORDS], records[FEEDER_RECORDS]
+    columns = {name: zones[name].to_numpy() for name in zones.column_names[1:]}
+    feeder = positions(own["feeder_id"], feeder_ids)
+    default_h, observed_h, observed_fec = (
+        sum_by(feeder, own[name].to_numpy(), len(feeder_ids))
+        for name in ("default_h", "observed_h", "observed_fec")
+    )
+    zones = _Zones(positions(zones["feeder_id"], feeder_ids), **columns)
     return zones, default_h, observed_h, observed_fec
 
 

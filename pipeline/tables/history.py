@@ -162,3 +162,35 @@ BACKTEST = Table(
         Column("scaled_rmse", NUMBER, "RMSE once predictions are scaled to the observed mean."),
     ),
 )
+
+ZONE_RECORDS = Table(
+    "zone_records",
+    "work",
+    "a protection zone that has a history, over that history",
+    (
+        FEEDER_ID,
+        Column("seen", NUMBER, "Its faults."),
+        Column("expected", NUMBER, "Those that the starting rates would give."),
+        Column("parts", NUMBER, "How many blocks of equal weight it amounts to."),
+        Column("is_fused", FLAG, "It is behind a fuse."),
+        Column(
+            "is_counted", FLAG, "Its faults were counted; guesses look more even than faults are."
+        ),
+        Column("switched", NUMBER, "The share of it that lies below switches."),
+        Column("located_switched", NUMBER, "Faults located there."),
+        Column("located_head", NUMBER, "Faults located in its first block."),
+    ),
+)
+FEEDER_RECORDS = Table(
+    "feeder_records",
+    "work",
+    "a feeder that has a history",
+    (
+        FEEDER_ID,
+        Column(
+            "default_h", NUMBER, "What its interruptions would take at the starting times.", "h"
+        ),
+        Column("observed_h", NUMBER, "What they took.", "h"),
+        Column("observed_fec", NUMBER, "Its whole observed FEC.", "1/yr"),
+    ),
+)
