@@ -3,6 +3,8 @@ BIN := .venv/bin
 READY := .venv/.ready
 PACKAGES := --constraint constraints.txt --editable '.[dev]'
 
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test lint reference pin benchmark
 
 setup: $(READY)
@@ -12,7 +14,7 @@ $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 # uv is several times faster, but only pip knows the mirrors in pip's own configuration.
-	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PACKAGES) \
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(PACKAGES) \
 		|| $(BIN)/python -m pip install --quiet $(PACKAGES)
 	touch $@
 
@@ -30,6 +32,7 @@ lint: $(READY)
 
 reference: $(READY)
 	$(BIN)/python -m flows.reference docs/reference
+	$(BIN)/python -m tests.released.public_names
 
 pin: $(READY)
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

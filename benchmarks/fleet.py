@@ -5,6 +5,10 @@ python -m benchmarks.fleet [--feeders 2000] [--only indices kernel nightly scali
 
 import argparse
 import shutil
+import statistics
+import subprocess
+import sys
+import time
 import timeit
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +26,7 @@ from pipeline.synth.write import write_utility
 
 PARTS = ("indices", "kernel", "nightly", "scaling", "workers")
 INDICES_ONLY = ("--direct", "--until", "indices")
+_LOOP = "import numpy\nfor _ in range(500_000): (numpy.ones(500) * 2 + 1).sum()"
 
 
 def verdict(what: str, found: float, target: float, *, is_least: bool = False) -> None:
@@ -134,6 +139,19 @@ class Comparison:
         print(f"  in the fan-out: {one.fan_out_seconds:.1f} s, then {two.fan_out_seconds:.1f} s")
         speed_up = one.fan_out_seconds / two.fan_out_seconds
         verdict("two workers' speed over one's", speed_up, 1.7, is_least=True)
+        print(f"  for a plain loop, this machine gives: {machine_speed_up():.2f}")
+
+
+def machine_speed_up() -> float:
+    """What two processes that share nothing gain over one. Virtual cores give less than 2."""
+
+    def seconds(copies: int) -> float:
+        started_s = time.perf_counter()
+        for process in [subprocess.Popen([sys.executable, "-c", _LOOP]) for _ in range(copies)]:
+            process.wait()
+        return time.perf_counter() - started_s
+
+    return statistics.median(2 * seconds(1) / seconds(2) for _ in range(5))
 
 
 def add_outages(path: Path, feeders: int) -> None:

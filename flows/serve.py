@@ -20,6 +20,7 @@ from prefect.schedules import Cron  # noqa: E402
 from prefect.types.entrypoint import EntrypointType  # noqa: E402
 
 from flows.nightly import open_cluster_run, run_stages_as_tasks  # noqa: E402
+from pipeline.lake import STUDIES  # noqa: E402
 from pipeline.problems import InputError, Problem  # noqa: E402
 from pipeline.results import Results  # noqa: E402
 from pipeline.selection import Selection  # noqa: E402
@@ -96,7 +97,7 @@ def regional(
         remedy = "Use letters, digits, spaces and hyphens."
         raise InputError(Problem("The parameter name", f"{name!r} is not a folder's name", remedy))
     chosen = (tuple(values or ()) for values in (feeders, substations, conjuntos, regions))
-    _run(f"studies/{name}", Selection(*chosen), until, overrides or [])
+    _run(f"{STUDIES}/{name}", Selection(*chosen), until, overrides or [])
 
 
 def scheduled_date(scheduled: datetime, time_zone: str) -> date:

@@ -1,6 +1,7 @@
 """The Parquet lake: one file per table, in a folder or at an fsspec URL."""
 
 import json
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,8 +17,10 @@ from pipeline.problems import InputError, Problem, RunError, hide_passwords
 from pipeline.tables.declare import Table
 
 FORMAT_VERSION = 1
+STUDIES = "studies"
 _ROW_GROUP_ROWS = 65_536  # Small enough that a worker reads little beyond its own feeders.
 _PARTIAL = ".partial"
+_LEFTOVER = re.compile(r"\.[0-9a-f]{8}\.partial$")
 _STAMP = "lake.json"
 _REPEATING = (
     *("feeder_id", "conjunto_id", "scope_id", "category", "rate_group", "cause", "source_file"),
@@ -46,16 +49,27 @@ class Lake:
         try:
             stamp = self.read_json(_STAMP)
         except Exception as error:  # Each storage driver has errors of its own.
-            raise RunError(f"Could not open the lake at {self.shown_url}: {error}") from None
+            raise RunError(
+                f"Could not open the lake at {self.shown_url}: {error}. Check that it can be "
+                "reached. If it is damaged, delete it: the next run makes it again."
+            ) from None
         if stamp and stamp["format_version"] > FORMAT_VERSION:
             found = f"the lake has format {stamp['format_version']}, newer than {FORMAT_VERSION}"
             raise InputError(Problem(self.shown_url, found, "Upgrade Religa."))
+        files = self._files()
+        leftovers = [file for file in files if _LEFTOVER.search(file)]
+        if not stamp and len(files) > len(leftovers):
+            found = "it holds files and is not a lake, and a run could overwrite them"
+            raise InputError(Problem(self.shown_url, found, "Use an empty folder for the lake."))
         owner = uuid.uuid4().hex
         self.write_json(_STAMP, {"format_version": FORMAT_VERSION, "owner": owner})
         self.owner = owner
-        for leftover in self.fs.find(self.root):
-            if leftover.endswith(_PARTIAL):
-                self.fs.rm_file(leftover)
+        for leftover in leftovers:
+            self.fs.rm_file(leftover)
+
+    def _files(self) -> list[str]:
+        """Regional studies keep lakes of their own inside this one."""
+        return [f for f in self.fs.find(self.root) if not f.startswith(f"{self.root}/{STUDIES}/")]
 
     def is_still_mine(self) -> bool:
         """False once another run has taken it over; object stores have no locks to prevent that."""

@@ -10,6 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from pipeline.lake import Lake
+from pipeline.manifest import MANIFEST
 from pipeline.problems import InputError, Problem, RunError
 from pipeline.publishing.choice import chosen_tables
 from pipeline.publishing.postgres import check_database_settings
@@ -40,7 +41,7 @@ def open_run(
     scratch = out / ".scratch"
     try:
         run = Run(study, Lake(_lake_url(study, out)), scratch, selection, until=until, out=out)
-        _refuse_to_replace_a_full_run(run, out)
+        _require_replaceable(run, out)
         shutil.rmtree(scratch, ignore_errors=True)  # Left by a run that was killed.
         scratch.mkdir()
         run.lake.initialise()
@@ -85,7 +86,13 @@ def _lake_url(study: Study, out: Path) -> str | Path:
     return url if "://" in url else study.resolve(url)
 
 
-def _refuse_to_replace_a_full_run(run: Run, out: Path) -> None:
-    if run.is_partial and (out / "latest").exists() and not Results(out).manifest["is_partial"]:
+def _require_replaceable(run: Run, out: Path) -> None:
+    latest = out / "latest"
+    if not latest.exists():
+        return
+    if not (latest / MANIFEST).exists():
+        found = "it is not a run's results, and publishing would replace it"
+        raise InputError(Problem(latest, found, "Move it, or use another --out."))
+    if run.is_partial and not Results(latest).manifest["is_partial"]:
         found = "it holds a full run's results, which a selection or --until would replace"
         raise InputError(Problem(out, found, "Give this study another --out."))

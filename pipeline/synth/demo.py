@@ -17,13 +17,14 @@ from pipeline.synth.write import write_csv_files, write_labels
 # The last year is unfinished, so that there is a risk of missing its limits to report.
 DEMO = Spec(feeders=12, segments=4_800, customers=24_000, years=4, last_day=date(2025, 8, 31))
 _DATABASE = "outages.db"
+_BUDGET = "\n[works]\nbudget_brl = 1_000_000  # Less than all that pays, so there is a choice.\n"
 
 
 def write_demo_study(folder: Path, spec: Spec = DEMO) -> None:
     utility = make_utility(spec)
     with replacing_synthetic_files(folder) as staging:
         sources = source_settings(f'url = "sqlite:///{_DATABASE}"')
-        write_labels(spec, staging, more_settings=sources)
+        write_labels(spec, staging, more_settings=sources + _BUDGET)
         files = (part for part in table_parts(utility) if part[0] not in ("outages", "switching"))
         write_csv_files(files, staging)
         url = sa.URL.create("sqlite", database=str(staging / _DATABASE))

@@ -195,6 +195,16 @@ def test_a_lake_from_a_newer_release_is_left_alone(night, tmp_path):
     assert "Upgrade" in night(status=2).stderr
 
 
+@pytest.mark.parametrize("folder", ["latest", "lake"])
+def test_a_users_own_folder_is_never_replaced(night, tmp_path, folder):
+    own = tmp_path / "out" / folder / "branches.parquet"
+    own.parent.mkdir(parents=True)
+    own.write_text("mine")
+
+    assert folder in night(status=2).stderr
+    assert own.read_text() == "mine"
+
+
 def test_a_copied_output_folder_goes_on(religa, tmp_path):
     religa("run", CASES / "eight_blocks", "--direct", "--out", tmp_path / "out")
     shutil.copytree(tmp_path / "out", tmp_path / "copy")
