@@ -20,11 +20,16 @@ def test_case_matches_its_expected_figures(religa, tmp_path, case):
     for row in csv.DictReader((CASES / case / "expected.csv").read_text().splitlines()):
         found = tables[row["scope"]].loc[row["scope_id"], row["quantity"]]
         assert found == pytest.approx(float(row["value"]), abs=float(row["tolerance"])), row
-    blocks = latest(tmp_path, "block_indices").groupby("feeder_id").sum(numeric_only=True)
+    blocks = (
+        latest(tmp_path, "block_indices").groupby("feeder_id").sum(numeric_only=True, min_count=1)
+    )
     feeders = tables["feeder"].loc[blocks.index]
     assert list(blocks["fec_contribution"]) == pytest.approx(list(feeders["fec"]))
     assert list(blocks["dec_contribution_h"]) == pytest.approx(list(feeders["dec_h"]))
-    assert list(blocks["ens_contribution_mwh"]) == pytest.approx(list(feeders["ens_mwh"]))
+    # A case that gives no demand leaves both empty.
+    assert list(blocks["ens_contribution_mwh"]) == pytest.approx(
+        list(feeders["ens_mwh"]), nan_ok=True
+    )
 
 
 def test_class_matrix_is_the_published_one(religa):

@@ -72,5 +72,6 @@ def _layers(results: Results) -> Iterator[tuple[str, pd.DataFrame, np.ndarray]]:
     nodes = results.read(NETWORK_LOADS, ["load_id", "node_index"]).to_pandas()
     loads = results.read(LOAD_INDICES).to_pandas().merge(nodes, on="load_id")
     yield "loads", loads.drop(columns="node_index"), place_of(loads, "node_index")
-    works = results.read(INVESTMENT_PRIORITY).to_pandas()
-    yield "works", works, works[_PLACE].to_numpy(np.float64)
+    works = results.read(INVESTMENT_PRIORITY)
+    typed = works.to_pandas(types_mapper=pd.ArrowDtype)  # Or an empty column would lose its type.
+    yield "works", typed, np.column_stack([works[name].to_numpy() for name in _PLACE])
