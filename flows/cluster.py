@@ -21,6 +21,8 @@ _LOCAL_CONFIG: dict[str, object] = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.active-memory-manager.start": False,  # No result stays on a worker.
     "distributed.admin.tick.interval": "500ms",
 }
 
@@ -32,7 +34,6 @@ def dask_client(scheduler: str | None = None, workers: int | None = None) -> Ite
     Dask's own configuration applies, TLS included.
     """
     import dask.config
-    from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
 
     if scheduler:
@@ -43,7 +44,7 @@ def dask_client(scheduler: str | None = None, workers: int | None = None) -> Ite
     with (
         dask.config.set(_LOCAL_CONFIG),
         LocalCluster(
-            n_workers=workers or CPU_COUNT,
+            n_workers=local_workers(workers),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",  # Left alone, it listens on every interface.
@@ -53,6 +54,12 @@ def dask_client(scheduler: str | None = None, workers: int | None = None) -> Ite
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def local_workers(workers: int | None) -> int:
+    from dask.system import CPU_COUNT
+
+    return workers or int(CPU_COUNT)
 
 
 def finished(client: "Client", futures: list["Future"]) -> Iterator["Future"]:

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from flows.executor import DaskExecutor
+from flows.libraries import load_libraries
 from flows.prefect_session import prefect_session
 from pipeline.results import Results
+from pipeline.reuse import may_reuse
 from pipeline.run import Run
 from pipeline.selection import Selection
 from pipeline.stages import published_stages, run_stage
@@ -35,9 +37,7 @@ def run_study(
                 run_stage(run, stage)
         else:
             run.on_progress("starting Prefect", 0, 0)
-            assert isinstance(run.executor, DaskExecutor)
-            with prefect_session(meanwhile=run.executor.start):
-                run.executor.warm_up()
+            with prefect_session(meanwhile=lambda: _get_ready(run)):
                 _run_flow(run)
         return Results(Path(out))
 
@@ -56,10 +56,19 @@ def open_cluster_run(
     """As `open_run`, with Dask to compute the feeders."""
     with (
         open_run(study, out, selection=selection, until=until) as run,
-        DaskExecutor(scheduler, workers, is_optional=is_direct) as executor,
+        DaskExecutor(
+            scheduler, workers, is_optional=is_direct, expects_little=may_reuse(run)
+        ) as executor,
     ):
         run.executor = executor
         yield run
+
+
+def _get_ready(run: Run) -> None:
+    """What the stages would wait for, on the core that a starting Prefect server leaves free."""
+    assert isinstance(run.executor, DaskExecutor)
+    load_libraries()
+    run.executor.start()
 
 
 def _run_flow(run: Run) -> None:
@@ -77,6 +86,8 @@ def run_stages_as_tasks(run: Run) -> None:
     def execute(stage: str) -> None:
         run_stage(run, stage)
 
+    assert isinstance(run.executor, DaskExecutor)
+    run.executor.start()
     for stage in published_stages(run.until):
         task(execute, name=stage, cache_policy=NO_CACHE, persist_result=False)(stage)
     assert run.out

@@ -11,7 +11,7 @@ import threading
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    gc.set_threshold(100_000)  # Collecting during imports takes a third of the start.
+    gc.set_threshold(1_000_000)  # Collecting during imports takes a third of the start.
     import uvicorn
 
     uvicorn.run(

@@ -106,8 +106,8 @@ def _local_server(home: Path | None, port: int, meanwhile: Callable[[], None]) -
             start_new_session=True,  # Ctrl+C must leave it up while the flow records its end.
         )
         stack.enter_context(server)  # Leaving closes its pipe, which ends it, and waits.
-        meanwhile()
         import_module("prefect.flow_engine")
+        meanwhile()
         _wait_until_listening(server, port, log)
         if is_new and not blank.exists():
             _copy_database(database, blank)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 
@@ -33,24 +34,36 @@ def fan_out(run: Run, job: FeederJob, feeder_ids: list[str] | None = None) -> No
             run.adopt(file)
     else:
         reused = [feeder_id for feeder_id in wanted if known.get(feeder_id) == wanted[feeder_id]]
-        stored = {table: run.lake.read(file) for table, file in files.items() if reused}
-        kept = {table: data.filter(is_of_feeders(data, reused)) for table, data in stored.items()}
-        results = [BatchResult(reused, kept)]
-        started_s = time.monotonic()
-        due = started_s + _CHECKPOINT_S
-        is_risky = _CRASHED in known.values()
+        _update(run, job, wanted, reused, is_risky=_CRASHED in known.values())
+    if DATA_QUALITY in files:
+        run.flag(run.read(files[DATA_QUALITY]))
+
+
+def _update(
+    run: Run, job: FeederJob, wanted: dict[str, str], reused: list[str], *, is_risky: bool
+) -> None:
+    results: list[BatchResult] = []
+    started_s = time.monotonic()
+    due = started_s + _CHECKPOINT_S
+    with ThreadPoolExecutor(1) as meanwhile:
+        kept = meanwhile.submit(_stored_rows, run, job, reused)
         for result in _compute(run, job, sorted(wanted.keys() - set(reused)), is_risky=is_risky):
             results.append(result)
             run.computed.update(result.feeder_ids)
             run.failures |= {f: f"{job.name}: {why}" for f, why in result.failures.items()}
-            run.on_progress(job.name, sum(len(r.feeder_ids) for r in results), len(wanted))
+            done = len(reused) + sum(len(r.feeder_ids) for r in results)
+            run.on_progress(job.name, done, len(wanted))
             if time.monotonic() > due:  # So that a killed run resumes from here.
-                _store(run, job, results, wanted)
+                _store(run, job, [kept.result(), *results], wanted)
                 due = time.monotonic() + _CHECKPOINT_S
-        run.fan_out_seconds[job.name] = round(time.monotonic() - started_s, 3)
-        _store(run, job, results, wanted)
-    if DATA_QUALITY in files:
-        run.flag(run.read(files[DATA_QUALITY]))
+    run.fan_out_seconds[job.name] = round(time.monotonic() - started_s, 3)
+    _store(run, job, [kept.result(), *results], wanted)
+
+
+def _stored_rows(run: Run, job: FeederJob, feeder_ids: list[str]) -> BatchResult:
+    stored = {t: run.lake.read(_stored_as(job, t)) for t in job.outputs if feeder_ids}
+    kept = {table: data.filter(is_of_feeders(data, feeder_ids)) for table, data in stored.items()}
+    return BatchResult(feeder_ids, kept)
 
 
 def _store(run: Run, job: FeederJob, results: list[BatchResult], wanted: dict[str, str]) -> None:
@@ -88,7 +101,7 @@ def _compute(
     fleet = run.read(NETWORK_FEEDERS).to_pydict()
     branches = dict(zip(fleet["feeder_id"], fleet["branches"], strict=True))
     sizes = {feeder_id: branches[feeder_id] + 1 for feeder_id in feeder_ids}
-    batches = make_batches(sizes)
+    batches = make_batches(sizes, sum(branches[feeder_id] + 1 for feeder_id in run.feeder_ids))
     # A feeder that once crashed a worker would take this process down with it.
     seconds = math.inf if is_risky else job.seconds_per_branch * sum(sizes.values())
     if run.executor and run.executor.is_worth_it(seconds):

@@ -107,12 +107,13 @@ def compute_stored_batch(
     return compute_batch(job, {t: lake.read(t, filters=wanted) for t in job.inputs}, feeder_ids)
 
 
-def make_batches(branch_counts: Mapping[str, int]) -> list[list[str]]:
+def make_batches(branch_counts: Mapping[str, int], fleet_branches: int) -> list[list[str]]:
     """Runs of neighbouring feeders of similar total size.
 
-    Enough of them to keep workers busy, and none so large that a worker's memory follows the fleet.
+    The whole fleet gives enough of them to keep workers busy, and none so large that a worker's
+    memory follows the fleet. A few changed feeders make one, since each batch reads the lake.
     """
-    target = min(max(sum(branch_counts.values()) // 16, 1), 32_000)
+    target = min(max(fleet_branches // 16, 1), 32_000)
     batches: list[list[str]] = []
     size = target
     for feeder_id, count in branch_counts.items():

@@ -18,7 +18,7 @@ from pipeline.tables.declare import Table
 
 FORMAT_VERSION = 1
 STUDIES = "studies"
-_ROW_GROUP_ROWS = 65_536  # Small enough that a worker reads little beyond its own feeders.
+_ROW_GROUP_ROWS = 16_384  # Small enough that a worker reads little beyond its own feeders.
 _PARTIAL = ".partial"
 _LEFTOVER = re.compile(r"\.[0-9a-f]{8}\.partial$")
 _STAMP = "lake.json"

@@ -24,6 +24,13 @@ def recall(run: Run, name: str, outputs: Sequence[Table]) -> Any:
     return None
 
 
+def may_reuse(run: Run) -> bool:
+    """Whether an earlier run left feeders' results in the lake."""
+    with suppress(OSError, ValueError):
+        return run.settings.lake.reuse and run.lake.read_json("jobs/indices.json") is not None
+    return False
+
+
 def reuse_or_compute(
     run: Run,
     name: str,

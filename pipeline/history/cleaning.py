@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.network.model import is_device
+from pipeline.ahead import ahead
 from pipeline.history.cleaning_trail import REPAIRS, report
 from pipeline.history.fleet import FleetTree
 from pipeline.run import Run
@@ -95,7 +96,7 @@ def clean_outages(run: Run, fleet: FleetTree) -> None:
     conjunto_ids = run.read(NETWORK_FEEDERS)["conjunto_id"]
     trail: Counter[tuple[str, str | None]] = Counter()
     with run.writer(CLEAN_OUTAGES) as keep, run.writer(OUTAGES_SET_ASIDE) as set_aside:
-        for rows in _without_duplicates(_resolved(run, fleet)):
+        for rows in ahead(_without_duplicates(_resolved(run, fleet))):
             feeder = rows["feeder"].fill_null(-1).to_numpy()
             feeder_id = take(fleet.feeder_ids, feeder)
             is_kept = rows["reason"].is_null()

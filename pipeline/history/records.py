@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from engine.arrays import Flags, Floats, Indices
 from engine.calibration.locate import NOWHERE
+from pipeline.ahead import ahead
 from pipeline.history import observation as origins
 from pipeline.history.events import Events, event_times_h, find_events, find_local, locate_faults
 from pipeline.history.fleet import FleetTree
@@ -53,10 +54,13 @@ def observe_records(
     spread, storms = np.zeros((2, _BY_LOAD, count)), np.zeros((2, count))
     is_covered, faults = np.zeros(count, np.bool_), [FAULTS.empty()]
     log, causes = read_log(run, fleet), _usual_spellings(run) if on_months else {}
-    for steps in read_steps(run, fleet):
-        is_covered[steps.feeder] = True
+
+    def add_up(steps: Steps) -> tuple[Steps, Events, _Outcome]:
         events = find_events(steps)
-        outcome = _add_up(run, fleet, steps, events, window, storm_days, by_load)
+        return steps, events, _add_up(run, fleet, steps, events, window, storm_days, by_load)
+
+    for steps, events, outcome in ahead(map(add_up, read_steps(run, fleet))):
+        is_covered[steps.feeder] = True
         counted = outcome.sustained * outcome.is_in_window
         is_spread = steps.is_count & (outcome.origin < _BY_LOAD)
         is_storm = outcome.is_storm & (outcome.origin <= LOCAL)

@@ -1,9 +1,7 @@
 """A grid as batches of a declared table."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from engine.arrays import Indices
+from pipeline.ahead import ahead
 from pipeline.problems import Problem
 from pipeline.settings.sources import SourceSettings
 from pipeline.sources import size_limits
@@ -22,8 +21,6 @@ from pipeline.sources.names import fold
 from pipeline.sources.report import Remark, Report
 from pipeline.sources.text import NO_TEXT, as_text, flags, tidy
 from pipeline.tables.declare import INSTANT, TEXT, Table
-
-Item = TypeVar("Item")
 
 _PORTUGUESE = ("inicio", "fim", "termino", "alimentador", "ocorrencia", "interrupcao", "hora")
 _ENOUGH_TO_JUDGE = 20
@@ -74,15 +71,6 @@ def convert(grid: Grid, table: Table, source: SourceSettings, report: Report) ->
             found = f"none of its {given:,} cells can be read as a date and time"
             remedy = "Give both in one column, as 2025-03-31 14:30 or 31/03/2025 14:30."
             report.refuse(Problem(grid.place, found, remedy, None, grid.header[positions[name]]))
-
-
-def ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """Make the next item on another thread while this one is used."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item
 
 
 def _has_any(cells: pa.Array) -> bool:

@@ -10,10 +10,11 @@ from typing import Any
 import pyarrow as pa
 
 from configs import CONFIGS
+from pipeline.ahead import ahead
 from pipeline.fingerprints import file_fingerprint, value_fingerprint
 from pipeline.problems import InputError
 from pipeline.run import Run
-from pipeline.sources.convert import Records, ahead
+from pipeline.sources.convert import Records
 from pipeline.sources.feeder_names import FeederNames
 from pipeline.sources.files import convert_any, read_records
 from pipeline.sources.grid import Grid

@@ -1,5 +1,7 @@
 """Intervals on the indices, what one year may bring, and the risk of missing a limit."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from pipeline.fan_out import fan_out
 from pipeline.quality import Finding
 from pipeline.run import Run
@@ -33,9 +35,12 @@ def execute(run: Run) -> None:
         run.flag(UNKNOWN_WEATHER.rows(message))
     families = list(fleet.families())
     write_long_run(run, fleet, families)
-    write_annual_outcomes(run, fleet, families)
-    _headline(run)
-    write_risk(run, fleet)
+    with ThreadPoolExecutor(1) as meanwhile:  # Much of the risk's time is a wait for workers.
+        annual = meanwhile.submit(write_annual_outcomes, run, fleet, families)
+        place = len(run.notes)
+        write_risk(run, fleet)
+    annual.result()
+    run.notes[place:place] = _headlines(run)
 
 
 def _flag_unknown_loads(run: Run) -> None:
@@ -49,7 +54,7 @@ def _flag_unknown_loads(run: Run) -> None:
         )
 
 
-def _headline(run: Run) -> None:
+def _headlines(run: Run) -> list[str]:
     # Rows are sorted: the utility's FEC comes first, then its DEC.
     means, years = (
         [row for row in run.read(table)[:10].to_pylist() if row["scope"] == "utility"]
@@ -58,9 +63,10 @@ def _headline(run: Run) -> None:
     mean, year = (
         next((r for r in rows if r["quantity"] == "dec_h"), None) for rows in (means, years)
     )
-    if mean and year:
-        run.notes.append(
-            f"With {100 * mean['confidence']:g} % confidence: DEC {mean['low']:.2f} to "
-            f"{mean['high']:.2f} h in the long run, {year['good_year']:.2f} to "
-            f"{year['bad_year']:.2f} h in any one year."
-        )
+    if not (mean and year):
+        return []
+    return [
+        f"With {100 * mean['confidence']:g} % confidence: DEC {mean['low']:.2f} to "
+        f"{mean['high']:.2f} h in the long run, {year['good_year']:.2f} to "
+        f"{year['bad_year']:.2f} h in any one year."
+    ]

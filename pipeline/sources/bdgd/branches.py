@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from configs import CONFIGS
 from engine.arrays import Flags, Floats, Indices
 from engine.network.model import KIND_NAMES, Kind
+from pipeline.ahead import ahead
 from pipeline.settings.bdgd import BdgdSettings
 from pipeline.sources.bdgd import layers, trail
 from pipeline.sources.bdgd.cells import by_value, codes_of, match_ids
@@ -18,7 +19,6 @@ from pipeline.sources.bdgd.geodatabase import GEOMETRY, Geodatabase
 from pipeline.sources.bdgd.layers import Layer
 from pipeline.sources.bdgd.places import ends_of
 from pipeline.sources.bdgd.trail import Trail
-from pipeline.sources.convert import ahead
 from pipeline.topology.trees import NONE
 
 _NO_LINK = ("LAM", "DIR")

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from configs import CONFIGS
 from engine.arrays import Flags, Floats, Indices
+from pipeline.ahead import ahead
 from pipeline.sources.bdgd import layers, trail
 from pipeline.sources.bdgd.cells import by_value, codes_of
 from pipeline.sources.bdgd.geodatabase import Geodatabase
 from pipeline.sources.bdgd.layers import Layer
 from pipeline.sources.bdgd.trail import Trail
-from pipeline.sources.convert import ahead
 
 WHOLE_YEAR = 0
 _MAX_MONTH_H = 31 * 24

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.ahead import ahead
 from pipeline.run import Run
 from pipeline.sources.bdgd import layers, network, trail
 from pipeline.sources.bdgd.branches import join, read_branches
@@ -26,7 +27,6 @@ from pipeline.sources.bdgd.loads import (
 from pipeline.sources.bdgd.period import read_year
 from pipeline.sources.bdgd.records import Served
 from pipeline.sources.bdgd.trail import Trail
-from pipeline.sources.convert import ahead
 from pipeline.tables.network import BRANCHES, FEEDERS, LOADS, NODES
 from pipeline.tables.records import CUSTOMERS, MEASURED
 from pipeline.topology.trees import NONE, positions, take
