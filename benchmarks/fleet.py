@@ -4,6 +4,7 @@ python -m benchmarks.fleet [--feeders 2000] [--only indices kernel nightly scali
 """
 
 import argparse
+import os
 import shutil
 import statistics
 import subprocess
@@ -20,6 +21,7 @@ from benchmarks.opendss_side import Timing, time_one_feeder, time_scripts, write
 from benchmarks.whole_run import WholeRun, time_run
 from engine.reliability.indices import evaluate
 from engine.reliability.rules import Rules
+from flows.prefect_session import prefect_session
 from pipeline.synth.spec import Spec
 from pipeline.synth.utility import true_networks
 from pipeline.synth.write import write_utility
@@ -107,12 +109,25 @@ class Comparison:
         opendss_s, full = self.opendss.wall_s, self.full_run
         verdict("time over OpenDSS's", full.seconds / opendss_s, 8)
         verdict("GB in all", full.peak_gb, 6)
+        self.next_night(full, "--workers", "2")
+        study = self.study(self.feeders)
+        with prefect_session(self.folder / "prefect") as url:
+            os.environ["PREFECT_API_URL"] = url
+            try:
+                label = "The whole job on a standing Prefect server, as under `religa serve`"
+                self.next_night(self.run(label, study, "--workers", "2"), "--workers", "2")
+            finally:
+                del os.environ["PREFECT_API_URL"]
+        self.next_night(self.run("The whole job with --direct", study, "--direct"), "--direct")
+
+    def next_night(self, full: WholeRun, *flags: str) -> None:
+        """Straight after `full`, on its lake."""
         study, original = self.study(self.feeders), self.folder / "outages.csv"
         shutil.copy(study / "outages.csv", original)
         try:
             add_outages(study / "outages.csv", max(self.feeders // 100, 1))
             label = "A night with new outages on 1 % of the feeders"
-            night = self.run(label, study, "--workers", "2", is_fresh=False)
+            night = self.run(label, study, *flags, is_fresh=False)
         finally:
             original.replace(study / "outages.csv")
         print(f"  feeders: {night.manifest['feeders']}")
