@@ -101,7 +101,7 @@ def _compute(
     fleet = run.read(NETWORK_FEEDERS).to_pydict()
     branches = dict(zip(fleet["feeder_id"], fleet["branches"], strict=True))
     sizes = {feeder_id: branches[feeder_id] + 1 for feeder_id in feeder_ids}
-    batches = make_batches(sizes, sum(branches[feeder_id] + 1 for feeder_id in run.feeder_ids))
+    batches = make_batches(sizes, sum(branches[f] + 1 for f in {*run.feeder_ids, *feeder_ids}))
     # A feeder that once crashed a worker would take this process down with it.
     seconds = math.inf if is_risky else job.seconds_per_branch * sum(sizes.values())
     if run.executor and run.executor.is_worth_it(seconds):
