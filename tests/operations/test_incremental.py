@@ -5,9 +5,11 @@ import shutil
 import pandas as pd
 import pytest
 
-from flows.nightly import run_study
+from flows.nightly import open_cluster_run, run_study
 from pipeline import fan_out
+from pipeline.stages import published_stages, run_stage
 from pipeline.study import open_study
+from pipeline.workspace import EVERYTHING
 from tests.operations.processes import (
     assert_same_tables,
     edit,
@@ -114,3 +116,18 @@ def test_a_selection_gives_the_full_runs_figures_and_spares_its_folder(religa, s
     assert refused.status == 2
     assert_same_tables(tables(tmp_path / "full"), full)
     assert tables(tmp_path / "one")["feeder_indices"].equals(full["feeder_indices"][2:3])
+
+
+def test_a_night_that_turns_out_busy_gets_all_its_workers(tmp_path):
+    how = {"selection": EVERYTHING, "until": "indices", "scheduler": None, "workers": 2}
+    run_study(open_study(CASES / "rbts_bus4_a"), tmp_path / "out", until="indices", is_direct=True)
+    staged = open_study(CASES / "rbts_bus4_a", ["restoration.model=staged"])
+
+    with open_cluster_run(staged, tmp_path / "out", **how) as run:
+        at_first = len(run.executor.client.nthreads())
+        for stage in published_stages("indices"):
+            run_stage(run, stage)
+        assert (at_first, len(run.executor.client.nthreads())) == (1, 2)
+
+    run_study(staged, tmp_path / "fresh", until="indices", is_direct=True)
+    assert_same_tables(tables(tmp_path / "out"), tables(tmp_path / "fresh"))
