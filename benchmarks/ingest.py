@@ -9,21 +9,17 @@ runs in a fresh process, and then once more with nothing changed.
 
 import argparse
 import sqlite3
-import threading
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from benchmarks.stage_cost import cost_of, in_fresh_process
 from pipeline.stages import run_stage, stages_until
 from pipeline.study import open_study
 from pipeline.workspace import open_run
@@ -124,26 +120,17 @@ def write_sqlite(folder: Path, chunks: Iterator[pa.Table]) -> None:
 
 
 def measure(folder: Path, until: str) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and peak gigabytes of this process."""
-    process, is_done, peaks = psutil.Process(), threading.Event(), [0]
+    def work() -> None:
+        with open_run(open_study(folder), folder / "out") as run:
+            for stage in stages_until(until):
+                run_stage(run, stage)
 
-    def watch() -> None:
-        while not is_done.wait(0.02):
-            peaks[0] = max(peaks[0], process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    started_s, started_cpu_s = time.perf_counter(), time.process_time()
-    with open_run(open_study(folder), folder / "out") as run:
-        for stage in stages_until(until):
-            run_stage(run, stage)
-    is_done.set()
-    return time.perf_counter() - started_s, time.process_time() - started_cpu_s, peaks[0] / 1e9
+    return cost_of(work)
 
 
 def report(case: str, rows: int, folder: Path, until: str) -> None:
     for night in ("first", "again"):
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            wall_s, cpu_s, peak_gb = pool.submit(measure, folder, until).result()
+        wall_s, cpu_s, peak_gb = in_fresh_process(measure, folder, until)
         per_row_us = wall_s / rows * 1e6
         print(
             f"{case:<9}{rows:>12,}  {night:<6}{wall_s:>8.1f}{cpu_s:>8.1f}"

@@ -14,7 +14,11 @@ from pipeline.stages import run_stage
 
 
 def stage_cost(run: Run, stage: str) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and this process's peak gigabytes while the stage runs."""
+    return cost_of(lambda: run_stage(run, stage))
+
+
+def cost_of(work: Callable[[], None]) -> tuple[float, float, float]:
+    """Seconds, CPU seconds and this process's peak gigabytes while the work runs."""
     process, is_done, samples = psutil.Process(), threading.Event(), [0]
 
     def watch() -> None:
@@ -23,7 +27,7 @@ def stage_cost(run: Run, stage: str) -> tuple[float, float, float]:
 
     threading.Thread(target=watch, daemon=True).start()
     started_s, started_cpu_s = time.perf_counter(), time.process_time()
-    run_stage(run, stage)
+    work()
     is_done.set()
     return time.perf_counter() - started_s, time.process_time() - started_cpu_s, max(samples) / 1e9
 
