@@ -3,6 +3,7 @@
 import atexit
 import errno
 import gc
+import io
 import pkgutil
 import sys
 from importlib import import_module, metadata
@@ -44,6 +45,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn the errors that a user can act on into a message and a status."""
     gc.set_threshold(100_000)  # The default spends a tenth of a short run collecting nothing.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A log in a legacy code page lacks some letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments)
     except InputError as error:

@@ -53,7 +53,7 @@ def check_case(
     """The problems that stop a case, and warnings that do not."""
     files = nodes, branches, conductors, levels
     if empty := [file for file in files if not any(file.records())]:
-        remedies = [f"Add a row for each {file.table.one_row_is[2:].strip()}." for file in empty]
+        remedies = [f"One row is {file.table.one_row_is}." for file in empty]
         pairs = zip(empty, remedies, strict=True)
         return [Problem(file.path, "it has no rows", remedy) for file, remedy in pairs], []
     report = Report()

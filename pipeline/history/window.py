@@ -65,7 +65,8 @@ def is_within(spans: Iterable[Span], instant_s: Indices, time_zone: str) -> Flag
 def local_months(instant_s: Indices, time_zone: str) -> Indices:
     """Each instant's local month, counted from January 1970."""
     extremes = np.array([instant_s.min(), instant_s.max()], "datetime64[s]").astype("datetime64[M]")
-    months = np.arange(extremes[0] - 1, extremes[1] + 2)
+    month = np.timedelta64(1, "M")
+    months = np.arange(extremes[0] - month, extremes[1] + 2 * month, month)
     zone = ZoneInfo(time_zone)
     edges = [datetime.combine(first, time(), zone).timestamp() for first in months.tolist()]
     return months.astype(np.int64)[np.searchsorted(edges, instant_s, side="right") - 1]

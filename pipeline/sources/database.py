@@ -198,7 +198,7 @@ class Database:
         if url.get_backend_name() == "sqlite":
             address = f"file:{quote(str(url.database), safe=':')}?mode=ro"
             wait_s = min(timeout_s, _CONNECT_TIMEOUT_S)
-            options["creator"] = lambda: sqlite3.connect(address, wait_s, uri=True)
+            options["creator"] = lambda: sqlite3.connect(address, timeout=wait_s, uri=True)
         elif url.drivername.endswith("+psycopg"):
             silence = {"keepalives_idle": 60, "tcp_user_timeout": round(timeout_s * 1000)}
             options["connect_args"] = {"connect_timeout": connect_s, **silence}

@@ -1,5 +1,6 @@
 """Problems that show only in a whole table, and the way back from a record to its row."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +13,12 @@ import pyarrow.compute as pc
 from engine.arrays import Indices
 from pipeline.problems import Problem
 from pipeline.sources.convert import Records
+from pipeline.sources.names import fold
 from pipeline.sources.report import Report, quoted
 from pipeline.sources.text import as_text, flags, letters
 from pipeline.tables.declare import Table
 
+_TOTAL_WORDS = ("total", "totals", "grandtotal", "sum", "totais", "totalgeral", "soma")
 _HASHED_BYTES = 64
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
@@ -65,10 +68,15 @@ class Locator:
 
 
 def check_key(data: pa.Table, locator: Locator, report: Report) -> None:
-    """Refuse each record that repeats an earlier one's key."""
+    """Refuse each record that repeats an earlier one's key, and a last row of totals."""
     names = locator.table.key
     if not names or len(data) < 2:
         return
+    if _ends_in_totals(data, names[0]):
+        problem = "this row adds up the others", "Delete it."
+        locator.refuse(
+            report, np.array([len(data) - 1]), names[0], "it is a total", lambda _: problem
+        )
     if len(names) == 1:
         key = data[names[0]]
     else:
@@ -88,6 +96,16 @@ def check_key(data: pa.Table, locator: Locator, report: Report) -> None:
         return f"{quoted(key[index].as_py())} is already {where}", remedy
 
     locator.refuse(report, repeats, names[0], "the key is repeated", describe)
+
+
+def _ends_in_totals(data: pa.Table, key_name: str) -> bool:
+    if fold(str(data[key_name][-1].as_py())) not in _TOTAL_WORDS:
+        return False
+    numbers = (
+        c for c in data.columns if pa.types.is_floating(c.type) or pa.types.is_integer(c.type)
+    )
+    pairs = ((column[-1].as_py(), pc.sum(column[:-1]).as_py()) for column in numbers)
+    return any(last and rest and math.isclose(last, rest, rel_tol=1e-3) for last, rest in pairs)
 
 
 def _has_distinct_hashes(key: pa.ChunkedArray) -> bool:

@@ -121,3 +121,12 @@ def test_a_second_run_on_one_folder_is_turned_away(processes, tmp_path):
         assert "Another run" in second.output()
         assert first.scratch.exists()
         assert first.lake.is_still_mine()
+
+
+def test_a_log_that_cannot_hold_the_studys_letters(processes, tmp_path):
+    flags = ("--direct", "--until", "indices", "--out", tmp_path / "out", "--set", "name=Ω")
+
+    run = processes.run("religa", "run", BUS4, *flags, PYTHONIOENCODING="cp1252")
+
+    assert run.returncode == 0, run.output()
+    assert "\\u03a9" in run.output()

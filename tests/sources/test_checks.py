@@ -199,3 +199,12 @@ def test_parquet_ids_that_are_impossible_times_are_refused(tmp_path, dtype):
     columns = {"load_id": pa.array([2**62], dtype), "node": ["a"], "customers": [1]}
     pq.write_table(pa.table(columns), tmp_path / "loads.parquet")
     assert places(problems(read, tmp_path, LOADS, None, "loads.parquet")) == [(None, "load_id")]
+
+
+def test_a_row_of_totals_is_not_taken_for_a_record(tmp_path):
+    rows = "load_id,node,customers\nT1,a,3\nT2,b,4\nTotal geral,b,{}"
+
+    (problem,) = problems(read, tmp_path, LOADS, rows.format(7))
+
+    assert (problem.row, problem.column) == (4, "load_id")
+    assert read(tmp_path, LOADS, rows.format(5))["customers"] == [3, 4, 5]
