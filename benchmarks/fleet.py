@@ -28,6 +28,7 @@ from pipeline.synth.write import write_utility
 
 PARTS = ("indices", "kernel", "nightly", "scaling", "workers")
 INDICES_ONLY = ("--direct", "--until", "indices")
+REPEATS = 3  # Of runs short enough for the machine's noise to decide a verdict.
 _LOOP = "import numpy\nfor _ in range(500_000): (numpy.ones(500) * 2 + 1).sum()"
 
 
@@ -35,6 +36,10 @@ def verdict(what: str, found: float, target: float, *, is_least: bool = False) -
     is_met = found >= target if is_least else found <= target
     bound = f"at {'least' if is_least else 'most'} {target:g}"
     print(f"  {what}: {found:.2f} (target {bound}: {'met' if is_met else 'MISSED'})", flush=True)
+
+
+def median_run(runs: list[WholeRun]) -> WholeRun:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
 class Comparison:
@@ -79,7 +84,8 @@ class Comparison:
     @cached_property
     def network_run(self) -> WholeRun:
         network = self.network_of(self.study(self.feeders))
-        return self.run("Indices from the network's tables", network, *INDICES_ONLY)
+        label = "Indices from the network's tables"
+        return median_run([self.run(label, network, *INDICES_ONLY) for _ in range(REPEATS)])
 
     @cached_property
     def full_run(self) -> WholeRun:
@@ -109,27 +115,30 @@ class Comparison:
         opendss_s, full = self.opendss.wall_s, self.full_run
         verdict("time over OpenDSS's", full.seconds / opendss_s, 8)
         verdict("GB in all", full.peak_gb, 6)
-        self.next_night(full, "--workers", "2")
+        self.next_nights(full, "--workers", "2")
         study = self.study(self.feeders)
         with prefect_session(self.folder / "prefect") as url:
             os.environ["PREFECT_API_URL"] = url
             try:
                 label = "The whole job on a standing Prefect server, as under `religa serve`"
-                self.next_night(self.run(label, study, "--workers", "2"), "--workers", "2")
+                self.next_nights(self.run(label, study, "--workers", "2"), "--workers", "2")
             finally:
                 del os.environ["PREFECT_API_URL"]
-        self.next_night(self.run("The whole job with --direct", study, "--direct"), "--direct")
+        self.next_nights(self.run("The whole job with --direct", study, "--direct"), "--direct")
 
-    def next_night(self, full: WholeRun, *flags: str) -> None:
-        """Straight after `full`, on its lake."""
+    def next_nights(self, full: WholeRun, *flags: str) -> None:
+        """Straight after `full`, on its lake. Each night has its own feeders."""
         study, original = self.study(self.feeders), self.folder / "outages.csv"
         shutil.copy(study / "outages.csv", original)
+        nights = []
         try:
-            add_outages(study / "outages.csv", max(self.feeders // 100, 1))
-            label = "A night with new outages on 1 % of the feeders"
-            night = self.run(label, study, *flags, is_fresh=False)
+            for number in range(REPEATS):
+                add_outages(study / "outages.csv", max(self.feeders // 100, 1), number)
+                label = "A night with new outages on 1 % of the feeders"
+                nights.append(self.run(label, study, *flags, is_fresh=False))
         finally:
             original.replace(study / "outages.csv")
+        night = median_run(nights)
         print(f"  feeders: {night.manifest['feeders']}")
         verdict("share of a full run's time", night.seconds / full.seconds, 0.2)
 
@@ -169,11 +178,13 @@ def machine_speed_up() -> float:
     return statistics.median(2 * seconds(1) / seconds(2) for _ in range(5))
 
 
-def add_outages(path: Path, feeders: int) -> None:
+def add_outages(path: Path, feeders: int, night: int = 0) -> None:
     """On each of some feeders across the fleet, its last device outage again, three days before."""
     rows = pd.read_csv(path, dtype=str)
     last = rows.dropna(subset="device_id").groupby("feeder_id")["outage_id"].last()
-    new = rows[rows["outage_id"].isin(last.iloc[:: max(len(last) // feeders, 1)][:feeders])].copy()
+    new = rows[
+        rows["outage_id"].isin(last.iloc[night :: max(len(last) // feeders, 1)][:feeders])
+    ].copy()
     new["outage_id"] += "-new"
     for column in ("start", "end", "located"):
         new[column] = pd.to_datetime(new[column]) - pd.Timedelta(days=3)

@@ -1,19 +1,24 @@
 """A Prefect server on loopback that lives no longer than the process that started it.
 
-Run as `python -m flows.prefect_server PORT`; `prefect_session` does that.
+Run as `python -m flows.prefect_server PORT`; `prefect_session` does that, and sends it a byte
+once its database is in place.
 """
 
 import gc
 import os
 import sys
 import threading
+from importlib import import_module
 
 
 def main() -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    has_database = threading.Event()
+    threading.Thread(target=_follow_parent, args=[has_database], daemon=True).start()
     gc.set_threshold(1_000_000)  # Collecting during imports takes a third of the start.
     import uvicorn
 
+    import_module("prefect.server.api.server")
+    has_database.wait()
     uvicorn.run(
         "prefect.server.api.server:create_app",
         factory=True,
@@ -23,9 +28,10 @@ def main() -> None:
     )
 
 
-def _end_with_parent() -> None:
+def _follow_parent(has_database: threading.Event) -> None:
     # The parent holds the other end of this pipe, so it closes even if the parent is killed.
-    os.read(sys.stdin.fileno(), 1)
+    while os.read(sys.stdin.fileno(), 1):
+        has_database.set()
     os._exit(0)
 
 

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +17,7 @@ from pipeline.problems import RunError
 
 _START_S = 300
 _DRAIN_S = 20
+_LOG = "server.log"
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -42,13 +44,18 @@ def prefect_session(
     `meanwhile` is called while that server starts.
     """
     apply_prefect_defaults()
-    from prefect import settings
-
     with ExitStack() as stack:
+        # Prefect takes a second to say if a profile names a server, and ours can load meanwhile.
+        is_likely_needed = not (home or os.environ.get("PREFECT_API_URL"))
+        early = stack.enter_context(ExitStack())
+        server = early.enter_context(_local_server(None, port)) if is_likely_needed else None
+        from prefect import settings
+
         if url := settings.PREFECT_API_URL.value():
+            early.close()
             _require_answer(url)
         else:
-            url = stack.enter_context(_local_server(home, port, meanwhile))
+            url = _open(server or stack.enter_context(_local_server(home, port)), meanwhile)
             stack.enter_context(settings.temporary_settings({settings.PREFECT_API_URL: url}))
         stack.callback(_drain)
         yield url
@@ -75,8 +82,16 @@ def _drain() -> None:
     EventsWorker.drain_all(timeout=_DRAIN_S)
 
 
+@dataclass(frozen=True)
+class _Server:
+    process: "subprocess.Popen[bytes]"
+    home: Path
+    port: int
+
+
 @contextmanager
-def _local_server(home: Path | None, port: int, meanwhile: Callable[[], None]) -> Iterator[str]:
+def _local_server(home: Path | None, port: int) -> Iterator[_Server]:
+    """One that loads, and then waits for `_open`."""
     port = _free_port(port)
     origin = f"http://127.0.0.1:{port}"
     own = {
@@ -91,27 +106,34 @@ def _local_server(home: Path | None, port: int, meanwhile: Callable[[], None]) -
             temporary = TemporaryDirectory(prefix="religa-prefect-", ignore_cleanup_errors=True)
             home = Path(stack.enter_context(temporary))
         home.mkdir(parents=True, exist_ok=True)
-        database, blank = home / "prefect.db", _blank_database()
-        is_new = not database.exists()
-        if is_new:
-            _copy_database(blank, database)
         own |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui")}
-        log = home / "server.log"
         server = subprocess.Popen(
             [sys.executable, "-P", "-m", "flows.prefect_server", str(port)],
             stdin=subprocess.PIPE,
-            stdout=stack.enter_context(log.open("wb")),
+            stdout=stack.enter_context((home / _LOG).open("wb")),
             stderr=subprocess.STDOUT,
             env=os.environ | own,
             start_new_session=True,  # Ctrl+C must leave it up while the flow records its end.
         )
         stack.enter_context(server)  # Leaving closes its pipe, which ends it, and waits.
-        import_module("prefect.flow_engine")
-        meanwhile()
-        _wait_until_listening(server, port, log)
-        if is_new and not blank.exists():
-            _copy_database(database, blank)
-        yield f"{origin}/api"
+        yield _Server(server, home, port)
+
+
+def _open(server: _Server, meanwhile: Callable[[], None]) -> str:
+    """Give it a database, and return its API's address once it answers."""
+    database, blank = server.home / "prefect.db", _blank_database()
+    is_new = not database.exists()
+    if is_new:
+        _copy_database(blank, database)
+    assert server.process.stdin
+    with suppress(OSError):  # If it has died, its log will say why.
+        os.write(server.process.stdin.fileno(), b"\n")
+    import_module("prefect.flow_engine")
+    meanwhile()
+    _wait_until_listening(server.process, server.port, server.home / _LOG)
+    if is_new and not blank.exists():
+        _copy_database(database, blank)
+    return f"http://127.0.0.1:{server.port}/api"
 
 
 def _blank_database() -> Path:

@@ -19,6 +19,7 @@ from pipeline.tables.declare import Table
 FORMAT_VERSION = 1
 STUDIES = "studies"
 _ROW_GROUP_ROWS = 16_384  # Small enough that a worker reads little beyond its own feeders.
+_LARGE_ROW_GROUP_ROWS = 65_536  # No worker reads a large table.
 _PARTIAL = ".partial"
 _LEFTOVER = re.compile(r"\.[0-9a-f]{8}\.partial$")
 _STAMP = "lake.json"
@@ -113,11 +114,12 @@ class Lake:
     @contextmanager
     def writer(self, table: Table) -> Iterator[Callable[[Any], None]]:
         """Yield a function that appends rows. The old table stays until the block ends well."""
+        group_rows = _LARGE_ROW_GROUP_ROWS if table.is_large else _ROW_GROUP_ROWS
         with (
             self.replacing(f"{table.name}.parquet") as file,
             pq.ParquetWriter(file, table.schema, **parquet_options(table)) as writer,
         ):
-            yield lambda rows: writer.write_table(table.build(rows), _ROW_GROUP_ROWS)
+            yield lambda rows: writer.write_table(table.build(rows), group_rows)
 
     def read_json(self, name: str) -> Any:
         """The document, or None if there is none."""

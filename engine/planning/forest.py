@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 from scipy import sparse
 
 from engine.arrays import Flags, Floats, Indices
@@ -57,14 +58,6 @@ class Forest:
         """Whether the path to each node holds the shared tie."""
         return self.paths @ self.is_shared > 0
 
-    def path_to(self, node: int) -> list[int]:
-        """The works up to and including a node, in the order to build."""
-        path = []
-        while self.parent_index[node] >= 0:
-            path.append(node)
-            node = self.parent_index[node]
-        return path[::-1]
-
     def states(self) -> Iterator[Indices]:
         """For each lone feeder or pair, the ways it may end up, as (ways, feeders) nodes.
 
@@ -86,29 +79,16 @@ def build_order(forest: Forest, cost: Floats, benefit: Floats, end_index: Indice
     Works go by benefit over cost. One that is worth doing only for what it allows counts together
     with what follows it, so none comes before a work that it requires.
     """
-    total_cost, total_benefit = forest.paths @ cost, forest.paths @ benefit
+    node_totals = forest.paths @ np.column_stack([cost, benefit])
+    # A tie's halves come after the works that lead to them, and before those that follow.
+    tree = forest.parent_index, 2 * forest.has_tie.astype(np.int64) - forest.is_shared
     first, stop = _subtree_ranges(forest.parent_index)
-    steps: list[tuple[bool, float, list[int]]] = []
+    steps = [np.empty((0, 3))]
     for ways in forest.states():
-        costs, benefits = total_cost[ways].sum(axis=1), total_benefit[ways].sum(axis=1)
-        way_first, way_stop = first[ways], stop[ways]
         end = end_index[forest.feeder_index[ways[0]]]
-        is_chosen = ((way_first <= first[end]) & (first[end] < way_stop)).all(axis=1)
-        now, last_ratio = 0, np.inf
-        for is_later in (False, True):
-            while True:
-                is_next = ((way_first >= way_first[now]) & (way_first < way_stop[now])).all(axis=1)
-                is_next &= benefits > benefits[now] if is_later else is_chosen
-                is_next[now] = False
-                if not is_next.any():
-                    break
-                best, ratio = _steepest(costs, benefits, now, np.flatnonzero(is_next))
-                last_ratio = min(ratio, last_ratio)  # Rounding must not put a later step first.
-                steps.append((is_later, -last_ratio, _between(forest, ways[now], ways[best])))
-                now = best
-            last_ratio = np.inf
-    steps.sort(key=lambda step: step[:2])
-    return np.array([work for *_, works in steps for work in works], np.int64)
+        steps.append(_order_ways(ways, node_totals, first, stop, end, tree))
+    is_later, ratio, work = np.concatenate(steps).T
+    return work[np.lexsort((-ratio, is_later))].astype(np.int64)
 
 
 def frontier(forest: Forest, cost: Floats, gain: Floats, others: Floats) -> Floats:
@@ -118,34 +98,87 @@ def frontier(forest: Forest, cost: Floats, gain: Floats, others: Floats) -> Floa
     cost. Between two rows the optimum lies on or below the line that joins them.
     """
     totals = forest.paths @ np.column_stack([cost, gain, others])
-    steps, slopes = [np.zeros(totals.shape[1])], [np.inf]
-    for ways in forest.states():
-        sums = totals[ways].sum(axis=1)
-        costs, gains = sums[:, 0], sums[:, 1]
-        now, slope = 0, np.inf
-        while len(better := np.flatnonzero(gains > gains[now] * (1 + 1e-12))):
-            best, ratio = _steepest(costs, gains, now, better)
-            slope = min(slope, ratio)
-            steps.append(sums[best] - sums[now])
-            slopes.append(slope)
+    start = np.append(np.inf, np.zeros(totals.shape[1]))
+    steps = np.vstack([start, *(_hull(totals[ways].sum(axis=1)) for ways in forest.states())])
+    return np.cumsum(steps[np.argsort(-steps[:, 0], kind="stable"), 1:], axis=0)
+
+
+@njit(cache=True)
+def _hull(sums: Floats) -> Floats:
+    """For each step along the upper hull of the first two columns: its slope, and what it adds."""
+    steps = np.empty((len(sums), sums.shape[1] + 1))
+    now, count, slope = 0, 0, np.inf
+    while True:
+        best, ratio = _steepest(sums, now, sums[:, 1] > sums[now, 1] * (1 + 1e-12))
+        if best < 0:
+            return steps[:count]
+        slope = min(slope, ratio)
+        steps[count, 0] = slope
+        for column in range(sums.shape[1]):
+            steps[count, column + 1] = sums[best, column] - sums[now, column]
+        now, count = best, count + 1
+
+
+@njit(cache=True)
+def _order_ways(
+    ways: Indices,
+    totals: Floats,
+    first: Indices,
+    stop: Indices,
+    end: Indices,
+    tree: tuple[Indices, Indices],
+) -> Floats:
+    """One feeder's or pair's works in order, as rows of: is not chosen, ratio, work."""
+    sums, is_chosen = np.zeros((len(ways), 2)), np.ones(len(ways), np.bool_)
+    for way in range(len(ways)):
+        for side, node in enumerate(ways[way]):
+            sums[way, 0] += totals[node, 0]
+            sums[way, 1] += totals[node, 1]
+            is_chosen[way] &= first[node] <= first[end[side]] < stop[node]
+    rows, is_next = np.empty((ways.size, 3)), np.empty(len(ways), np.bool_)
+    now = count = 0
+    for is_later in range(2):
+        last_ratio = np.inf
+        while True:
+            for way in range(len(ways)):
+                is_next[way] = sums[way, 1] > sums[now, 1] if is_later else is_chosen[way]
+                for side, node in enumerate(ways[now]):
+                    is_next[way] &= first[node] <= first[ways[way, side]] < stop[node]
+            is_next[now] = False
+            best, ratio = _steepest(sums, now, is_next)
+            if best < 0:
+                break
+            last_ratio = min(ratio, last_ratio)  # Rounding must not put a later step first.
+            for work in _between(ways[now], ways[best], *tree):
+                rows[count, 0], rows[count, 1], rows[count, 2] = is_later, last_ratio, work
+                count += 1
             now = best
-    return np.cumsum(np.array(steps)[np.argsort(-np.array(slopes), kind="stable")], axis=0)
+    return rows[:count]
 
 
-def _steepest(costs: Floats, gains: Floats, now: int, among: Indices) -> tuple[int, float]:
-    ratios = (gains[among] - gains[now]) / np.maximum(costs[among] - costs[now], 1e-9)
-    best = ratios.argmax()
-    return int(among[best]), float(ratios[best])
+@njit(cache=True)
+def _steepest(sums: Floats, now: int, is_among: Flags) -> tuple[int, float]:
+    """The row that adds the most of column 1 for what it adds of column 0; -1 if there is none."""
+    best, most = -1, -np.inf
+    for way in range(len(sums)):
+        ratio = (sums[way, 1] - sums[now, 1]) / max(sums[way, 0] - sums[now, 0], 1e-9)
+        if is_among[way] and (best < 0 or ratio > most):
+            best, most = way, ratio
+    return best, most
 
 
-def _between(forest: Forest, start: Indices, end: Indices) -> list[int]:
-    """The works that lead from one way to another; the halves of a tie stay together."""
-    staged = []
-    for old, new in zip(start.tolist(), end.tolist(), strict=True):
-        for work in forest.path_to(new):
-            if work > old:
-                staged.append((2 * int(forest.has_tie[work]) - int(forest.is_shared[work]), work))
-    return [work for _, work in sorted(staged)]
+@njit(cache=True)
+def _between(start: Indices, end: Indices, parent_index: Indices, phase: Indices) -> list[int]:
+    """The works that lead from one way to another, phase by phase."""
+    works = [0][:0]  # Empty, but of a type that Numba can see.
+    for wanted in range(3):
+        for side in range(len(end)):
+            work, place = end[side], len(works)
+            while work > start[side]:
+                if phase[work] == wanted:
+                    works.insert(place, work)
+                work = parent_index[work]
+    return works
 
 
 def _subtree_ranges(parent_index: Indices) -> tuple[Indices, Indices]:
