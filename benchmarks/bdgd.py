@@ -9,23 +9,19 @@ customers listed twice, and 64-character ids. Each reading is timed in a new pro
 
 import argparse
 import shutil
-import threading
-import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from itertools import chain
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyogrio
 import shapely
 
+from benchmarks.stage_cost import cost_of, in_fresh_process
 from pipeline.sources.bdgd import layers
 from pipeline.stages import run_stage
 from pipeline.study import open_study
@@ -149,22 +145,8 @@ def count_placed(path: Path, out: Path) -> str:
 
 def measure(read: Callable[[Path, Path], str], path: Path, out: Path) -> tuple[Any, ...]:
     """Seconds, seconds of CPU, peak gigabytes, and what was read."""
-    peak_bytes, is_done = [0], threading.Event()
-
-    def watch() -> None:
-        while not is_done.wait(0.02):
-            peak_bytes[0] = max(peak_bytes[0], psutil.Process().memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    started, cpu_s = time.perf_counter(), time.process_time()
-    said = read(path, out)
-    is_done.set()
-    return time.perf_counter() - started, time.process_time() - cpu_s, peak_bytes[0] / 1e9, said
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    said: list[str] = []
+    return *cost_of(lambda: said.append(read(path, out))), said[0]
 
 
 def main() -> None:
@@ -181,7 +163,7 @@ def main() -> None:
         path = folder / f"synthetic_{given.feeders}_{given.segments}_{given.customers}.gdb"
         if not path.exists():
             folder.mkdir(parents=True, exist_ok=True)
-            in_new_process(write_bdgd, Path(temporary) / "new.gdb", spec)
+            in_fresh_process(write_bdgd, Path(temporary) / "new.gdb", spec)
             shutil.move(Path(temporary) / "new.gdb", path)
         if given.zip:
             if not path.with_suffix(".gdb.zip").exists():
@@ -193,7 +175,7 @@ def main() -> None:
             ("Religa", read_with_religa),
             ("Religa, file unchanged", read_with_religa),
         ):
-            timings.append(in_new_process(measure, read, path, out))
+            timings.append(in_fresh_process(measure, read, path, out))
             print("{}: {:.1f} s, {:.1f} s of CPU, {:.2f} GB ({})".format(label, *timings[-1]))
         wall, cpu = (timings[1][i] / timings[0][i] for i in (0, 1))
         print(f"Religa takes {wall:.2f} times pyogrio's time ({cpu:.2f} times its CPU).")

@@ -178,7 +178,7 @@ def machine_speed_up() -> float:
     return statistics.median(2 * seconds(1) / seconds(2) for _ in range(5))
 
 
-def add_outages(path: Path, feeders: int, night: int = 0) -> None:
+def add_outages(path: Path, feeders: int, night: int) -> None:
     """On each of some feeders across the fleet, its last device outage again, three days before."""
     rows = pd.read_csv(path, dtype=str)
     last = rows.dropna(subset="device_id").groupby("feeder_id")["outage_id"].last()

@@ -18,6 +18,7 @@ def main() -> None:
     import uvicorn
 
     import_module("prefect.server.api.server")
+    gc.set_threshold(100_000)  # Under `religa serve` it runs for months.
     has_database.wait()
     uvicorn.run(
         "prefect.server.api.server:create_app",

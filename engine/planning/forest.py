@@ -79,14 +79,14 @@ def build_order(forest: Forest, cost: Floats, benefit: Floats, end_index: Indice
     Works go by benefit over cost. One that is worth doing only for what it allows counts together
     with what follows it, so none comes before a work that it requires.
     """
-    node_totals = forest.paths @ np.column_stack([cost, benefit])
+    totals = forest.paths @ np.column_stack([cost, benefit])
     # A tie's halves come after the works that lead to them, and before those that follow.
     tree = forest.parent_index, 2 * forest.has_tie.astype(np.int64) - forest.is_shared
     first, stop = _subtree_ranges(forest.parent_index)
     steps = [np.empty((0, 3))]
     for ways in forest.states():
         end = end_index[forest.feeder_index[ways[0]]]
-        steps.append(_order_ways(ways, node_totals, first, stop, end, tree))
+        steps.append(_order_ways(ways, totals[ways].sum(axis=1), first, stop, end, tree))
     is_later, ratio, work = np.concatenate(steps).T
     return work[np.lexsort((-ratio, is_later))].astype(np.int64)
 
@@ -122,18 +122,16 @@ def _hull(sums: Floats) -> Floats:
 @njit(cache=True)
 def _order_ways(
     ways: Indices,
-    totals: Floats,
+    sums: Floats,
     first: Indices,
     stop: Indices,
     end: Indices,
     tree: tuple[Indices, Indices],
 ) -> Floats:
     """One feeder's or pair's works in order, as rows of: is not chosen, ratio, work."""
-    sums, is_chosen = np.zeros((len(ways), 2)), np.ones(len(ways), np.bool_)
+    is_chosen = np.ones(len(ways), np.bool_)
     for way in range(len(ways)):
         for side, node in enumerate(ways[way]):
-            sums[way, 0] += totals[node, 0]
-            sums[way, 1] += totals[node, 1]
             is_chosen[way] &= first[node] <= first[end[side]] < stop[node]
     rows, is_next = np.empty((ways.size, 3)), np.empty(len(ways), np.bool_)
     now = count = 0

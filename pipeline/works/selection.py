@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from engine.arrays import Flags, Floats
 from engine.planning.forest import Forest
 from engine.planning.portfolio import Limits, Portfolio, choose_portfolio, least_cost, most_given
 from pipeline.settings.works import WorksSettings
+from pipeline.topology.trees import positions
 from pipeline.works.conjuntos import Conjuntos
 
 GAINS = {
@@ -64,10 +64,8 @@ def without_idle_ties(works: pd.DataFrame) -> pd.DataFrame:
     is_half = works["other_feeder_id"].notna()
     gains = works[["customer_hours_saved", "ens_reduction_mwh", "avoided_interruption_brl"]]
     # What is built on top of a tie gains only with it.
-    is_required = pc.is_in(
-        *(pa.array(works[name], pa.string()) for name in ("work_id", "requires"))
-    )
-    helps = (gains > 1e-6).any(axis=1) | is_required.to_numpy(zero_copy_only=False)
+    ids, required = (pa.array(works[name], pa.string()) for name in ("work_id", "requires"))
+    helps = (gains > 1e-6).any(axis=1) | (positions(ids, required) >= 0)
     helped = works["feeder_id"][is_half & helps]
     return works[~is_half | works["feeder_id"].isin(helped) | works["other_feeder_id"].isin(helped)]
 
